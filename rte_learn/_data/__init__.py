@@ -1,0 +1,1 @@
+"""Validate, reshape and read what users bring."""

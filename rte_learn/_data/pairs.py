@@ -1,0 +1,176 @@
+"""The one validator: every form of input becomes a `Pairs`."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rte_learn._data.columns import Column, check_aligned
+from rte_learn._data.tables import has_matched_sets, outcome_columns
+from rte_learn._data.times import Clock, check_times
+from rte_learn._typing import Array
+from rte_learn._warn import warn
+from rte_learn.exceptions import DataWarning, MatchedSetsWarning
+
+FLAG_MEND = (
+    "Use 1 for an event and 0 for censoring: for R's 1/2 coding subtract 1, and for other codes "
+    "pass status == code. Keep scalers away from the outcome columns."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Checked pairs in the caller's row order. The arrays may be the caller's: never write."""
+
+    time1: Array
+    event1: Array
+    time2: Array
+    event2: Array
+    clock: Clock = field(default_factory=Clock)
+    index: pd.Index | None = None
+    weight: Array | None = None  # mean 1 over the positive ones; None if all are equal
+    group: Array | None = None  # rank of the label
+    ungrouped_sets: bool = False
+    # Work that several estimators on these same pairs can share.
+    memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.time1)
+
+    def take(self, rows: Any) -> "Pairs":
+        """Return some of the rows."""
+        names = ("time1", "event1", "time2", "event2", "index", "weight", "group")
+        parts = {name: getattr(self, name) for name in names}
+        return replace(self, **{k: v[rows] for k, v in parts.items() if v is not None})
+
+    def columns(self) -> tuple[Array, Array, Array, Array]:
+        """Return fresh copies of X1, d1, X2 and d2, for code outside this package."""
+        time1, time2 = self.clock.columns(self.time1), self.clock.columns(self.time2)
+        return time1, self.event1.astype(int), time2, self.event2.astype(int)
+
+    def aligned(self, name: str, data: Any) -> Column:
+        """Return another column after checking that it describes the same rows."""
+        column = Column.of(name, data)
+        check_aligned(
+            [("the pairs", len(self), self.index), (name, len(column.values), column.index)]
+        )
+        return column
+
+    def warn_if_ungrouped(self) -> None:
+        """Warn when matched sets are about to be treated as independent pairs."""
+        if self.ungrouped_sets:
+            warn(
+                "Some pairs share a matched_set, and treating them as independent understates "
+                "the standard error. Pass groups=table['matched_set'] and "
+                "sample_weight=table['pair_weight'] to an estimator or a test on theta.",
+                MatchedSetsWarning,
+            )
+
+
+def resolve(
+    X1: Any,
+    d1: Any = None,
+    X2: Any = None,
+    d2: Any = None,
+    *,
+    sample_weight: Any = None,
+    groups: Any = None,
+) -> Pairs:
+    """Validate ``(X1, d1, X2, d2)``, ``(table)`` or ``(X, y)``."""
+    if X2 is None and d2 is None:
+        if d1 is None:
+            return resolve_table(X1, "table", sample_weight=sample_weight, groups=groups)
+        return resolve_table(d1, "y", X=X1, sample_weight=sample_weight, groups=groups)
+    given = {"X1": X1, "d1": d1, "X2": X2, "d2": d2}
+    absent = [name for name, data in given.items() if data is None]
+    if absent:
+        raise ValueError(
+            f"{' and '.join(absent)} not given. Pass all of X1, d1, X2, d2, or one pair table."
+        )
+    return _build([Column.of(name, data) for name, data in given.items()], sample_weight, groups)
+
+
+def resolve_table(
+    table: Any, name: str = "y", *, X: Any = None, sample_weight: Any = None, groups: Any = None
+) -> Pairs:
+    """Validate a pair table, and that the covariates ``X`` describe the same rows."""
+    if isinstance(table, Pairs):
+        return table
+    if table is None:
+        raise ValueError(f"This call requires {name} to be passed, but the target {name} is None.")
+    columns = outcome_columns(name, table)
+    pairs = _build(columns, sample_weight, groups, X)
+    if all(_looks_rescaled(times) for times in (pairs.time1, pairs.time2)):
+        warn(
+            f"Both time columns of {name} run from exactly 0 to exactly 1. If a MinMaxScaler made "
+            "them so, the arms no longer share a scale and the result is wrong: pass the raw times.",
+            DataWarning,
+        )
+    return replace(pairs, ungrouped_sets=groups is None and has_matched_sets(table))
+
+
+def _looks_rescaled(times: Array) -> bool:
+    return bool(times.min() == 0 and abs(times.max() - 1) < 1e-12 and (times % 1).any())
+
+
+def _build(columns: list[Column], sample_weight: Any, groups: Any, X: Any = None) -> Pairs:
+    weights = None if sample_weight is None else Column.of("sample_weight", sample_weight)
+    labels = None if groups is None else Column.of("groups", groups)
+    parts = [(c.name, len(c.values), c.index) for c in (*columns, weights, labels) if c]
+    if X is not None:
+        parts.append(("X", _count_rows(X), X.index if hasattr(X, "iloc") else None))
+    index = check_aligned(parts)
+    first, flags1, second, flags2 = columns
+    if not len(first.values):
+        raise ValueError(f"{first.name} has no rows. Give at least one pair.")
+    event1, event2 = _check_flags(flags1, second), flags2.flags(FLAG_MEND)
+    (time1, clock1), (time2, clock2) = check_times(first), check_times(second)
+    clock = clock1.shared_with(clock2, f"{first.name} and {second.name}")
+    weight = None if weights is None else _check_weights(weights)
+    group = None if labels is None else _check_groups(labels, weight)
+    return Pairs(time1, event1, time2, event2, clock, index, weight, group)
+
+
+def _count_rows(X: Any) -> int:
+    try:
+        return int(X.shape[0] if hasattr(X, "shape") else len(X))
+    except (TypeError, IndexError):
+        raise ValueError(f"X must have a row for each pair; got {type(X).__name__}.") from None
+
+
+def _check_flags(flags: Column, following: Column) -> Array:
+    try:
+        return flags.flags(FLAG_MEND)
+    except ValueError as error:
+        if not following.is_flags():
+            raise
+        raise ValueError(
+            f"{error} As {following.name} looks like flags, the order may be X1, X2, d1, d2: "
+            "the right order is X1, d1, X2, d2."
+        ) from None
+
+
+def _check_weights(column: Column) -> Array | None:
+    weight = column.finite()
+    column.refuse(weight < 0, "negative weights", "Weights must be 0 or more.")
+    if not weight.any():
+        raise ValueError("sample_weight is all zero. Give at least one pair a positive weight.")
+    if weight.min() == weight.max():
+        return None
+    weight = weight / weight.max()  # first, so that the sum cannot overflow
+    return np.asarray(weight * (np.count_nonzero(weight) / weight.sum()))
+
+
+def _check_groups(column: Column, weight: Array | None) -> Array:
+    column.require_complete()
+    try:
+        codes = pd.factorize(column.values, sort=True)[0]
+    except TypeError as error:
+        raise ValueError("groups must hold labels that sort, such as numbers or text.") from error
+    if np.ptp(codes if weight is None else codes[weight > 0]) == 0:
+        raise ValueError(
+            "groups has only one group with a positive weight, and a standard error needs at "
+            "least two groups. Label each independent set of pairs, or leave groups out."
+        )
+    return np.asarray(codes)

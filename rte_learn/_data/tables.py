@@ -1,0 +1,96 @@
+"""Find the four outcome columns of a pair table."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rte_learn._data.columns import Column, as_array, listing
+
+NAMES = ("time1", "event1", "time2", "event2")
+_PAPER_NAMES = ("x1", "d1", "x2", "d2")
+_NUMPY_DEFAULT_NAMES = ["f0", "f1", "f2", "f3"]
+SET_COLUMN, WEIGHT_COLUMN = "matched_set", "pair_weight"
+_WANTED = "the columns time1, event1, time2, event2 (or X1, d1, X2, d2)"
+
+
+def column_names(table: Any) -> list[Any] | None:
+    """Return the names of a frame, mapping or structured array, or None for anything else."""
+    if isinstance(table, pd.DataFrame):
+        return list(table.columns)
+    if isinstance(table, Mapping):
+        return list(table)
+    if isinstance(table, np.ndarray):
+        return list(table.dtype.names) if table.dtype.names else None
+    if isinstance(table, pd.Series):
+        return None
+    names = getattr(table, "column_names", None) or getattr(table, "columns", None)
+    return None if names is None else list(names)
+
+
+def _plain(name: Any) -> str:
+    return str(name).rpartition("__")[2].strip().lower()
+
+
+def find_names(argument: str, names: list[Any]) -> list[int]:
+    """Return the positions of time1, event1, time2 and event2 among ``names``."""
+    plain = [_plain(name) for name in names]
+    for wanted in (NAMES, _PAPER_NAMES):
+        if set(wanted) <= set(plain):
+            doubled = [n for n, p in zip(names, plain, strict=True)
+                       if p in wanted and plain.count(p) > 1]  # fmt: skip
+            if doubled:
+                raise ValueError(
+                    f"{argument} has more than one column for the same thing: {listing(doubled)}. "
+                    "Keep one of each."
+                )
+            return [plain.index(name) for name in wanted]
+    unnamed = names == _NUMPY_DEFAULT_NAMES or all(isinstance(name, Integral) for name in names)
+    if len(names) == 4 and unnamed:
+        return [0, 1, 2, 3]
+    raise ValueError(
+        f"{argument} needs {_WANTED}, but has {listing(names, 12)}. Rename them: other names "
+        "are not read by position, since they could hide swapped arms."
+    )
+
+
+def _take(table: Any, names: list[Any], position: int) -> Any:
+    return table.iloc[:, position] if isinstance(table, pd.DataFrame) else table[names[position]]
+
+
+def outcome_columns(argument: str, table: Any) -> list[Column]:
+    """Return time1, event1, time2 and event2 of a pair table."""
+    names = column_names(table)
+    if names is not None:
+        return [
+            Column.of(f"{argument} column {names[position]!r}", _take(table, names, position))
+            for position in find_names(argument, names)
+        ]
+    if isinstance(table, list | tuple) and all(isinstance(row, list | tuple) for row in table):
+        if not table or {len(row) for row in table} == {4}:
+            columns: list[Any] = [[row[i] for row in table] for i in range(4)]
+            return _by_position(argument, columns)
+    array = table if isinstance(table, np.ndarray) else as_array(argument, table)
+    if array.ndim != 2 or array.shape[1] != 4:
+        raise ValueError(
+            f"{argument} must be a pair table with {_WANTED}, or an n x 4 array in that order; "
+            f"got {type(table).__name__} of shape {array.shape}. Call fit(table), fit(X, y) "
+            "with the table as y, or fit(X1, d1, X2, d2) with all four."
+        )
+    return _by_position(argument, [array[:, i] for i in range(4)])
+
+
+def _by_position(argument: str, columns: list[Any]) -> list[Column]:
+    return [Column.of(f"{argument} column {i} ({NAMES[i]})", c) for i, c in enumerate(columns)]
+
+
+def has_matched_sets(table: Any) -> bool:
+    """Tell whether some of the table's pairs share a matched set."""
+    names = column_names(table) or []
+    return any(
+        pd.Series(np.asarray(_take(table, names, position))).duplicated().any()
+        for position, name in enumerate(names)
+        if _plain(name) == SET_COLUMN
+    )

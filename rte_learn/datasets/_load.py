@@ -1,0 +1,93 @@
+"""Read the bundled files as pair tables."""
+
+from importlib.resources import files
+
+import pandas as pd
+
+from rte_learn._data.reshape import pairs_from_long
+
+
+def _read(name: str) -> pd.DataFrame:
+    with files("rte_learn.datasets").joinpath(f"{name}.csv").open(encoding="utf-8") as file:
+        return pd.read_csv(file)
+
+
+def load_retinopathy() -> pd.DataFrame:
+    """Load the diabetic retinopathy trial: 197 patients, one eye of each treated by laser.
+
+    From R's survival package (LGPL 2 or later); Huster, Brookmeyer and Self (1989).
+
+    Returns
+    -------
+    DataFrame
+        A pair table of months to blindness, with the treated eye as arm 1. The covariates
+        are ``laser``, ``eye`` (the treated one), ``age`` at the diagnosis of diabetes,
+        ``type`` (juvenile if ``age`` is under 20, otherwise adult) and each eye's risk score,
+        ``risk1`` and ``risk2``.
+
+    Examples
+    --------
+    >>> from rte_learn.datasets import load_retinopathy
+    >>> load_retinopathy()["type"].value_counts().to_dict()
+    {'juvenile': 114, 'adult': 83}
+    """
+    return pairs_from_long(
+        _read("retinopathy"),
+        pair="id",
+        arm="trt",
+        treated=1,
+        time="futime",
+        event="status",
+        covariates=["laser", "eye", "age", "type", "risk"],
+    )
+
+
+def load_leukemia() -> pd.DataFrame:
+    """Load the trial of 6-mercaptopurine against placebo: 21 matched pairs.
+
+    From R's MASS package (GPL-2 or GPL-3); Freireich and others (1963).
+
+    Returns
+    -------
+    DataFrame
+        A pair table of weeks to relapse, with 6-mercaptopurine as arm 1.
+
+    Examples
+    --------
+    >>> from rte_learn.datasets import load_leukemia
+    >>> load_leukemia().shape
+    (21, 4)
+    """
+    return pairs_from_long(
+        _read("leukemia"), pair="pair", arm="treat", treated="6-MP", time="time", event="cens"
+    )
+
+
+def load_rats() -> pd.DataFrame:
+    """Load a tumour study of 100 litters, each with one treated rat and two controls.
+
+    From R's survival package (LGPL 2 or later); Mantel, Bohidar and Ciminera (1977).
+
+    Returns
+    -------
+    DataFrame
+        200 pairs of times to a tumour, with the treated rat as arm 1, and the columns
+        ``matched_set``, ``pair_weight`` and ``sex``. Pass the first two as ``groups`` and
+        ``sample_weight``.
+
+    Examples
+    --------
+    >>> from rte_learn.datasets import load_rats
+    >>> load_rats()["matched_set"].nunique()
+    100
+    """
+    return pairs_from_long(
+        _read("rats"),
+        pair="litter",
+        arm="rx",
+        treated=1,
+        time="time",
+        event="status",
+        covariates=["sex"],
+        matched_sets=True,
+    )
