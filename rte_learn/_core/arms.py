@@ -1,0 +1,102 @@
+"""The two arms as Kaplan–Meier curves, with influence values that keep the pairing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rte_learn._core.causes import count_units, without_zero_weights
+from rte_learn._core.intervals import Estimate
+from rte_learn._core.product_limit import ProductLimit, head_sums, standard_error
+from rte_learn._core.timeline import not_after, sort_times, steps, unsort
+from rte_learn._data.pairs import Pairs
+from rte_learn._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Pooled:
+    """All 2n members in time order, with events before censoring."""
+
+    order: Array  # arm 1 is 0 to n − 1, and arm 2 follows
+    time: Array
+    event: Array
+    step: Array
+
+    @classmethod
+    def of(cls, time: Array, event: Array, tolerance: float) -> "Pooled":
+        """Sort members given as arrays of shape (2, n)."""
+        event = event.ravel()
+        order, ordered = sort_times(time.ravel(), tolerance, (~event).view(np.int8))
+        return cls(order, ordered, event.take(order), steps(ordered))
+
+    def by_pair(self, values: Array) -> Array:
+        """Return one value for each sorted member as an array of shape (2, n)."""
+        return unsort(values, self.order, len(self.order)).reshape(2, -1)
+
+
+def members(pairs: Pairs, tau: float | None) -> tuple[Array, Array]:
+    """Return times and flags of shape (2, n), with every time at or past τ censored at τ."""
+    time, event = np.stack([pairs.time1, pairs.time2]), np.stack([pairs.event1, pairs.event2])
+    if tau is not None:
+        reached = not_after(tau, time, pairs.clock.tolerance)
+        time[reached] = tau
+        event &= ~reached
+    return time, event
+
+
+@dataclass(frozen=True, eq=False)
+class Arm:
+    """One arm's Kaplan–Meier estimate."""
+
+    limit: ProductLimit
+    pair: Array  # of each sorted member
+    time: Array  # of each event
+    step: Array  # of each event, counted over both arms
+    last: float
+
+
+class TwoArms:
+    """Both curves up to a horizon. Each is carried on flat after its last observation."""
+
+    def __init__(self, pairs: Pairs, tau: float | None) -> None:
+        self._pairs = pairs = without_zero_weights(pairs)[0]
+        time, event = members(pairs, tau)
+        pooled = Pooled.of(time, event, pairs.clock.tolerance)
+        self.n_pairs = n = len(pairs)
+        self.horizon = float(pooled.time[-1]) if tau is None else tau
+        self._n_steps = int(pooled.step[-1]) + 1
+        self.arms = []
+        for in_arm in (pooled.order < n, pooled.order >= n):
+            rows = np.flatnonzero(in_arm)
+            pair, events = pooled.order[rows] % n, np.flatnonzero(pooled.event[rows])
+            limit = ProductLimit(events, n, None if pairs.weight is None else pairs.weight[pair])
+            at, last = rows[events], float(pooled.time[rows[-1]])
+            self.arms.append(Arm(limit, pair, pooled.time[at], pooled.step[at], last))
+        seen = (event | not_after(self.horizon, time, pairs.clock.tolerance)).all(axis=0)
+        self._n_seen = count_units(pairs.group, np.flatnonzero(seen))
+
+    def _mean(self, arm: Arm, values: Array, tail: float) -> tuple[float, Array]:
+        mean, contrast = arm.limit.mean(values, tail)
+        return float(mean), unsort(arm.limit.derivative(contrast), arm.pair, self.n_pairs)
+
+    def _estimate(self, value: float, derivative: Array) -> Estimate:
+        weight, group = self._pairs.weight, self._pairs.group
+        se = standard_error(derivative if weight is None else derivative * weight, group)
+        return Estimate.of(value, se, self._n_seen)
+
+    def restricted_mean_difference(self) -> Estimate:
+        """Return the area between the curves, mapped from [−τ, τ] to [0, 1]."""
+        (mean1, slope1), (mean2, slope2) = (
+            self._mean(arm, arm.time / (self.horizon or 1), 1.0) for arm in self.arms
+        )
+        return self._estimate((1 + mean1 - mean2) / 2, (slope1 - slope2) / 2)
+
+    def mann_whitney(self) -> Estimate:
+        """Return the chance that arm 1 outlasts an unrelated member of arm 2, ties as half."""
+
+        def outlasts(arm: Arm, other: Arm) -> tuple[float, Array]:
+            mass = np.bincount(other.step, other.limit.mass, self._n_steps)
+            beaten = head_sums(mass)[:-1] + mass / 2
+            return self._mean(arm, beaten[arm.step], 1 - float(other.limit.left) / 2)
+
+        (theta, slope1), (_, slope2) = outlasts(*self.arms), outlasts(*self.arms[::-1])
+        return self._estimate(theta, slope1 - slope2)

@@ -1,0 +1,60 @@
+"""Each competitor's score Δ for a pair, positive when arm 1 lasts longer."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rte_learn._core.arms import Pooled, members
+from rte_learn._core.causes import SIGN, classify
+from rte_learn._core.product_limit import tail_sums
+from rte_learn._core.timeline import not_after
+from rte_learn._data.pairs import Pairs
+from rte_learn._typing import Array
+
+
+class Scores(NamedTuple):
+    """Δ, and scores with the same sum to flip instead where Δ does not simply change sign."""
+
+    delta: Array
+    flipped: Array | None = None
+
+
+def _counts(pooled: Pooled, members: Array | None = None) -> Array:
+    """Count the given members, or all, at each distinct time."""
+    return np.bincount(pooled.step, members)
+
+
+def stratified_log_rank(pairs: Pairs, tau: float | None) -> Scores:
+    """Score +1 for a win and −1 for a loss."""
+    return Scores(SIGN[classify(pairs, tau)[1]])
+
+
+def prentice_wilcoxon(pairs: Pairs, tau: float | None) -> Scores:
+    """Score the difference in Prentice's scores, after censoring each pair at a common time."""
+    time, event = members(pairs, tau)
+    common = np.where(event, np.inf, time).min(axis=0)
+    event &= not_after(time, common, pairs.clock.tolerance)
+    pooled = Pooled.of(np.minimum(time, common), event, pairs.clock.tolerance)
+    events, at_risk = _counts(pooled, pooled.event), tail_sums(_counts(pooled))[:-1]
+    survival = np.cumprod(1 - events / (at_risk + 1))
+    before = np.append(1.0, survival[:-1])
+    failed = 1 - 2 * before * (1 - (events + 1) / (2 * (at_risk + 1)))
+    first, second = pooled.by_pair(
+        np.where(pooled.event, failed[pooled.step], 1 - survival[pooled.step])
+    )
+    return Scores(first - second)
+
+
+def paired_log_rank(pairs: Pairs, tau: float | None) -> Scores:
+    """Score minus the pair's Cox score residual at β = 0, with Breslow ties."""
+    pooled = Pooled.of(*members(pairs, tau), pairs.clock.tolerance)
+    treated, step = pooled.order < len(pairs), pooled.step
+    at_risk = tail_sums(_counts(pooled))[:-1]
+    share = tail_sums(_counts(pooled, treated))[:-1] / at_risk
+    hazard = _counts(pooled, pooled.event) / at_risk
+    martingale = pooled.event - np.cumsum(hazard)[step]
+    residual = treated * martingale - pooled.event * share[step] + np.cumsum(share * hazard)[step]
+    first, second = pooled.by_pair(martingale)
+    delta = -pooled.by_pair(residual).sum(axis=0)
+    # Residuals that cancel leave rounding noise, which ΣΔ/√ΣΔ² would blow up.
+    return Scores(np.where(np.abs(delta) < 1e-13, 0.0, delta), (second - first) / 2)
