@@ -1,0 +1,67 @@
+"""The `fit` that every comparison of two arms shares."""
+
+from typing import Any, ClassVar, Self
+
+from sklearn.base import BaseEstimator
+from sklearn.utils import metadata_routing
+
+from rte_learn._data.pairs import Pairs, resolve
+
+
+def forget_fit(estimator: Any) -> None:
+    """Remove earlier results, so that a failed or different refit cannot leave them behind."""
+    for name in [name for name in vars(estimator) if name.endswith("_") and name[0] != "_"]:
+        delattr(estimator, name)
+
+
+def with_default(owner: Any, name: str, default: Any, params: dict[str, Any]) -> dict[str, Any]:
+    """Put ``default`` in place of a ``None`` estimator whose own parameters are being set."""
+    nested = any(key.startswith(f"{name}__") for key in params)
+    absent = params.get(name, getattr(owner, name)) is None
+    return {**params, name: default} if nested and absent else params
+
+
+class PairedEstimator(BaseEstimator):  # type: ignore[misc]
+    """Validates the three forms of input, then calls ``_fit``."""
+
+    # These are data, which scikit-learn would otherwise take for routable metadata.
+    __metadata_request__fit: ClassVar[dict[str, str]] = dict.fromkeys(
+        ("X1", "d1", "X2", "d2"), metadata_routing.UNUSED
+    )
+
+    def fit(
+        self,
+        X1: Any,
+        d1: Any = None,
+        X2: Any = None,
+        d2: Any = None,
+        *,
+        sample_weight: Any = None,
+        groups: Any = None,
+    ) -> Self:
+        """Fit to ``(X1, d1, X2, d2)``, to a pair table, or to ``(X, y)`` with the table as ``y``.
+
+        Parameters
+        ----------
+        X1, X2 : array-like of shape (n_pairs,)
+            Observed times in arm 1 (treatment) and arm 2 (control).
+        d1, d2 : array-like of shape (n_pairs,)
+            1 where the event was seen, and 0 where the time is censored.
+        sample_weight : array-like of shape (n_pairs,), optional
+            Sampling weights. Their scale does not matter, and a weight of 0 removes the pair.
+        groups : array-like of shape (n_pairs,), optional
+            Labels of independent sets of pairs, such as matched sets.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        forget_fit(self)
+        self._fit(resolve(X1, d1, X2, d2, sample_weight=sample_weight, groups=groups))
+        if d1 is not None and X2 is None and len(getattr(X1, "shape", ())) == 2:
+            self.n_features_in_ = X1.shape[1]
+        return self
+
+    def _fit(self, pairs: Pairs) -> None:
+        raise NotImplementedError(f"{type(self).__name__} must define fit(X1, d1, X2, d2).")

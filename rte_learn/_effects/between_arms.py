@@ -1,0 +1,159 @@
+"""Effects that compare the two Kaplan–Meier curves, with paired standard errors."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from rte_learn._core.arms import TwoArms
+from rte_learn._core.intervals import Estimate, interval
+from rte_learn._data.options import error_rate
+from rte_learn._data.pairs import Pairs
+from rte_learn._effects.base import PairedEstimator
+from rte_learn._effects.fitting import warn_no_spread
+from rte_learn._typing import Interval
+from rte_learn._warn import warn
+from rte_learn.exceptions import UnresolvedTailWarning
+
+
+class _BetweenArms(PairedEstimator):
+    _name: str
+    se_: Any
+
+    def __init__(self, tau: Any = None) -> None:
+        self.tau = tau
+
+    def _measure(self, arms: TwoArms) -> Estimate:
+        raise NotImplementedError
+
+    def _report(self, value: float, centre: float = 0.5) -> Any:
+        """Map a value from the unit scale, where ``centre`` means no effect."""
+        return value
+
+    def _fit(self, pairs: Pairs) -> None:
+        clock = pairs.clock
+        arms = TwoArms(pairs, clock.horizon(self.tau))
+        self._estimate, self._clock, self._horizon = self._measure(arms), clock, arms.horizon
+        for number, arm in enumerate(arms.arms, 1):
+            if arm.limit.left > 0 and arm.last < arms.horizon:
+                warn(
+                    f"Follow-up in arm {number} ends at {clock.show(arm.last)}, before tau="
+                    f"{clock.show(arms.horizon)}. Its curve is assumed to stay flat at "
+                    f"{arm.limit.left:.3g}, with no further event, which favours that arm. "
+                    f"Use a tau of {clock.show(arm.last)} or less to assume nothing.",
+                    UnresolvedTailWarning,
+                )
+        pairs.warn_if_ungrouped()
+        warn_no_spread(self._estimate)
+        setattr(self, f"{self._name}_", self._report(self._estimate.theta))
+        self.se_ = self._report(self._estimate.se, centre=0.0)
+        self.tau_, self.n_pairs_ = clock.restore(arms.horizon), arms.n_pairs
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
+        """Return the Wald interval, or an exact binomial bound if the standard error is 0.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            The coverage aimed at.
+
+        Returns
+        -------
+        low, high : float or Timedelta
+            The ends of the interval.
+        """
+        check_is_fitted(self)
+        low, high = interval(self._estimate, error_rate(confidence_level))
+        return self._report(low), self._report(high)
+
+    def summary(self) -> pd.DataFrame:
+        """Return the estimate with its standard error and 95% interval.
+
+        Returns
+        -------
+        DataFrame
+            One row, with the columns ``estimate``, ``se``, ``ci_low`` and ``ci_high``.
+        """
+        ends = self.confidence_interval()
+        row = (self._report(self._estimate.theta), self.se_, *ends)
+        return pd.DataFrame([row], [self._name], ["estimate", "se", "ci_low", "ci_high"])
+
+
+class RestrictedMeanDifference(_BetweenArms):
+    """The area between the two Kaplan–Meier curves up to τ: E min(T1, τ) − E min(T2, τ).
+
+    θ says how often arm 1 lasts longer; this says by how much.
+
+    Parameters
+    ----------
+    tau : float or timedelta, optional
+        The horizon; by default the largest time in either arm. Past an arm's follow-up its
+        curve is assumed flat, with a warning.
+
+    Attributes
+    ----------
+    difference_, se_ : float or Timedelta
+        The difference, in the unit of the times, and its paired standard error.
+    tau_ : float or Timedelta
+        The horizon used.
+    n_pairs_ : int
+        The number of pairs with a positive weight.
+
+    Examples
+    --------
+    >>> from rte_learn import RestrictedMeanDifference
+    >>> from rte_learn.datasets import load_retinopathy
+    >>> months = RestrictedMeanDifference(tau=60).fit(load_retinopathy())
+    >>> round(months.difference_, 1), round(months.se_, 1)
+    (10.1, 1.9)
+    """
+
+    _name = "difference"
+    difference_: Any
+
+    def _measure(self, arms: TwoArms) -> Estimate:
+        if np.isinf(arms.horizon):
+            raise ValueError("tau must be finite for a restricted mean. Give a horizon, or None.")
+        return arms.restricted_mean_difference()
+
+    def _report(self, value: float, centre: float = 0.5) -> Any:
+        return self._clock.restore(2 * self._horizon * (value - centre))
+
+
+class MarginalTreatmentEffect(_BetweenArms):
+    """The chance that a treated subject outlasts an unrelated control up to τ, ties as half.
+
+    This Mann–Whitney effect depends on the two Kaplan–Meier curves alone. Unlike θ, it does
+    not compare partners: the pairing enters only the standard error.
+
+    Parameters
+    ----------
+    tau : float or timedelta, optional
+        The horizon; by default the largest time in either arm. Past an arm's follow-up its
+        curve is assumed flat, with a warning.
+
+    Attributes
+    ----------
+    theta_, se_ : float
+        The effect and its paired standard error.
+    tau_ : float or Timedelta
+        The horizon used.
+    n_pairs_ : int
+        The number of pairs with a positive weight.
+
+    Examples
+    --------
+    Arm 1 wins three of the four pairs, but only 9 of the 16 comparisons between subjects.
+
+    >>> from rte_learn import MarginalTreatmentEffect
+    >>> seen = [1, 1, 1, 1]
+    >>> round(MarginalTreatmentEffect().fit([2, 4, 5, 8], seen, [1, 3, 6, 7], seen).theta_, 4)
+    0.5625
+    """
+
+    _name = "theta"
+    theta_: float
+
+    def _measure(self, arms: TwoArms) -> Estimate:
+        return arms.mann_whitney()

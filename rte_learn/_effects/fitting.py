@@ -1,0 +1,110 @@
+"""Estimate θ from checked pairs, and warn where the number needs care."""
+
+from typing import Any
+
+import numpy as np
+
+from rte_learn._core.causes import sort_outcomes
+from rte_learn._core.estimate import TAILS, AalenJohansen
+from rte_learn._core.intervals import Estimate
+from rte_learn._data.options import check_choice
+from rte_learn._data.pairs import Pairs
+from rte_learn._data.times import Clock
+from rte_learn._warn import warn
+from rte_learn.exceptions import (
+    DegenerateEstimateWarning,
+    FewDecidedPairsWarning,
+    ThinTailWarning,
+    UnresolvedTailWarning,
+)
+
+_TAIL_RULE = {
+    "widen": "It counts as ties, and widens intervals for theta.",
+    "tie": "It counts as ties.",
+    "drop": "It all counts against arm 1.",
+}
+
+
+def aalen_johansen(pairs: Pairs, tau: Any, tail: str = "tie") -> AalenJohansen:
+    """Return the fit for a user's ``tau`` and ``tail``, with warnings about the tail."""
+    horizon = pairs.clock.horizon(tau)
+    key = ("fit", horizon, check_choice("tail", tail, TAILS))
+    if key not in pairs.memo:
+        pairs.memo[key] = AalenJohansen(sort_outcomes(pairs, horizon), tail)
+    fit: AalenJohansen = pairs.memo[key]
+    _warn_unresolved(fit, pairs.clock)
+    _warn_thin(fit, pairs.clock)
+    return fit
+
+
+def for_inference(pairs: Pairs, tau: Any, tail: str) -> AalenJohansen:
+    """Return the fit, also warning about what undermines its standard error."""
+    fit = aalen_johansen(pairs, tau, tail)
+    pairs.warn_if_ungrouped()
+    warn_no_spread(fit.estimate)
+    return fit
+
+
+def for_prediction(pairs: Pairs, tau: Any) -> AalenJohansen:
+    """Return the fit, also warning if the pairs hold nothing to learn from or to score."""
+    fit = aalen_johansen(pairs, tau)
+    if not fit.outcomes.sign.any():
+        warn(
+            "No pair is decided before tau, so every outcome counts as a tie. Use more pairs "
+            "(or fewer folds), or a larger tau.",
+            FewDecidedPairsWarning,
+        )
+    return fit
+
+
+def warn_no_spread(estimate: Estimate) -> None:
+    """Warn if the standard error is 0."""
+    if not estimate.n_seen:
+        if estimate.se == 0:
+            warn(
+                "No pair's outcome was seen, so the data say nothing: the interval holds every "
+                "possible value, and p is 1. Check the event flags.",
+                DegenerateEstimateWarning,
+            )
+    elif estimate.se == 0:
+        warn(
+            "The standard error is 0, as when pairs are all wins, all losses or all ties. "
+            f"Intervals and p-values use an exact binomial bound on the {estimate.n_seen} "
+            "outcome(s) seen instead.",
+            DegenerateEstimateWarning,
+        )
+
+
+def _warn_unresolved(fit: AalenJohansen, clock: Clock) -> None:
+    left, data = float(fit.limit.left), fit.outcomes
+    if left == 0:
+        return
+    last = clock.show(data.time[-1])
+    if data.tau is None:
+        message = (
+            f"With tau=None the horizon, {last}, came from the data. A probability of {left:.3g} "
+            "is left there and counts as ties. Fix tau before seeing the data."
+        )
+    else:
+        rule = _TAIL_RULE[fit.tail] if len(data.events) else _TAIL_RULE["tie"]
+        message = (
+            f"Follow-up ends before tau={clock.show(data.tau)}, which leaves a probability of "
+            f"{left:.3g} unresolved. {rule} The largest tau that the data support is {last}."
+        )
+    warn(message, UnresolvedTailWarning)
+
+
+def _warn_thin(fit: AalenJohansen, clock: Clock) -> None:
+    data, mass = fit.outcomes, fit.limit.mass
+    heavy = np.flatnonzero(mass > max(0.05, 5 / len(data.time)) + 1e-12)
+    if data.tau is not None:
+        heavy = heavy[data.time[data.events[heavy]] < data.tau]
+    if len(heavy):
+        first = clock.show(data.time[data.events[heavy[0]]])
+        weights = "" if data.weight is None else ", or check that pair's weight"
+        warn(
+            f"The tail is thin: one pair's event carries a probability of {mass[heavy].max():.3g}, "
+            f"a risk that the standard error cannot see. Use a smaller tau, {first} or less"
+            f"{weights}.",
+            ThinTailWarning,
+        )

@@ -1,0 +1,109 @@
+"""Functions that return one row for each pair."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rte_learn._core.causes import classify, sort_outcomes
+from rte_learn._core.estimate import AalenJohansen
+from rte_learn._core.timeline import not_after, unsort
+from rte_learn._data.pairs import Pairs, resolve, resolve_table
+from rte_learn._effects.fitting import aalen_johansen
+from rte_learn._typing import Array
+
+
+def to_competing_risks(
+    X1: Any, d1: Any = None, X2: Any = None, d2: Any = None, *, tau: Any = None
+) -> pd.DataFrame:
+    """Recast each pair as one time and one cause, for use in other software.
+
+    Parameters
+    ----------
+    X1, d1, X2, d2 : array-like
+        The pairs, in any of the forms that `RelativeTreatmentEffect.fit` takes.
+    tau : float or timedelta, optional
+        The horizon. A pair that reaches it is a tie there, whatever its flags.
+
+    Returns
+    -------
+    DataFrame
+        In the caller's row order, ``time`` is min(X1, X2, τ), and ``cause`` is 0 if the pair
+        is censored, 1 if arm 1 fails first (a loss), 2 if arm 2 does (a win) and 3 for a tie.
+
+    Examples
+    --------
+    >>> from rte_learn import to_competing_risks
+    >>> to_competing_risks([2, 5, 3, 9], [1, 0, 0, 1], [4, 1, 6, 8], [1, 1, 1, 0], tau=7)
+       time  cause
+    0   2.0      1
+    1   1.0      2
+    2   3.0      0
+    3   7.0      3
+    """
+    pairs = resolve(X1, d1, X2, d2)
+    data = sort_outcomes(pairs, pairs.clock.horizon(tau))
+    time, cause = (unsort(x, data.order, len(pairs)) for x in (data.time, data.cause))
+    columns = {"time": pairs.clock.restore(time), "cause": cause.astype(np.int64)}
+    return pd.DataFrame(columns, index=pairs.index)
+
+
+def pseudo_values(y: Any, tau: Any = None, *, sample_weight: Any = None) -> Array:
+    """Return a stand-in for each pair's outcome that any regression can use.
+
+    These are the infinitesimal-jackknife pseudo-values θ̂ + (Σw)·∂θ̂/∂wᵢ. Their weighted mean
+    is θ̂. Without censoring they are 1, ½ or 0; with it they can lie outside [0, 1]. Regressing
+    them on covariates assumes that censoring does not depend on those covariates.
+
+    Parameters
+    ----------
+    y : pair table
+        The pairs.
+    tau : float or timedelta, optional
+        The horizon. Probability left unresolved counts as ties.
+    sample_weight : array-like of shape (n_pairs,), optional
+        Sampling weights. A pair of weight 0 affects no other, and gets the limit of its own
+        value as its weight shrinks.
+
+    Returns
+    -------
+    ndarray of shape (n_pairs,)
+        The pseudo-values, in the caller's row order.
+
+    Examples
+    --------
+    >>> from rte_learn import pseudo_values
+    >>> pseudo_values([[2, 1, 1, 1], [3, 1, 4, 1], [9, 0, 9, 0]], tau=5).round(6) + 0
+    array([1. , 0. , 0.5])
+    """
+    pairs = resolve_table(y, sample_weight=sample_weight)
+    fit = aalen_johansen(pairs, tau)
+    if len(fit.outcomes.time) < len(pairs):
+        fit = _with_vanishing_weights(pairs, fit)
+    return pseudo_values_of(fit)
+
+
+def pseudo_values_of(fit: AalenJohansen) -> Array:
+    """Return a fit's pseudo-values in the caller's row order."""
+    data = fit.outcomes
+    total = len(data.time) if data.weight is None else data.weight.sum()
+    return unsort(fit.estimate.theta + total * fit.derivative, data.order, data.n_rows)
+
+
+def _with_vanishing_weights(pairs: Pairs, fit: AalenJohansen) -> AalenJohansen:
+    """Refit with the removed pairs present, but too light to move any other."""
+    assert pairs.weight is not None
+    data = fit.outcomes
+    # Past the last weighted pair, an outcome of any weight would claim the whole unresolved
+    # tail. No derivative exists there, so such a pair is taken as censored with that last one.
+    end = data.time[-1] if fit.limit.left > 0 else np.inf
+    late = ~not_after(classify(pairs, data.tau)[0], end, pairs.clock.tolerance)
+    light = replace(
+        pairs,
+        time1=np.where(late, end, pairs.time1),
+        event1=pairs.event1 & ~late,
+        event2=pairs.event2 & ~late,
+        weight=np.maximum(pairs.weight, 1e-60),
+    )
+    return AalenJohansen(sort_outcomes(light, data.tau), fit.tail)

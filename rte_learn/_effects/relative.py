@@ -1,0 +1,233 @@
+"""The relative treatment effect θ."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from rte_learn._core.causes import LOSS, TIE, WIN
+from rte_learn._core.curve import Curve, change_points
+from rte_learn._core.intervals import SCALES, interval
+from rte_learn._core.product_limit import head_sums
+from rte_learn._core.timeline import not_after, unsort
+from rte_learn._data.columns import Column
+from rte_learn._data.options import check_choice, check_resamples, draw_seed, error_rate
+from rte_learn._data.pairs import Pairs
+from rte_learn._data.times import check_times
+from rte_learn._effects.base import PairedEstimator
+from rte_learn._effects.fitting import for_inference
+from rte_learn._effects.win_statistics import odds, win_ratio, win_table
+from rte_learn._typing import Array, Interval, Seed
+
+
+class RelativeTreatmentEffect(PairedEstimator):
+    """The chance θ that the treated member outlasts its partner up to τ, with ties as half.
+
+    θ = P(min(T1, τ) > min(T2, τ)) + ½·P(min(T1, τ) = min(T2, τ)), so a value above ½ means
+    that arm 1 lasts longer. Censoring must be independent of both lifetimes.
+
+    Parameters
+    ----------
+    tau : float or timedelta, optional
+        The horizon, best fixed before seeing the data. An event at τ itself does not decide a
+        pair. ``None`` uses all follow-up, the last event included.
+    tail : {"widen", "tie", "drop"}, default="widen"
+        What to do with the probability u left when follow-up ends before τ. ``"tie"`` counts
+        it as ties. ``"widen"`` does too, and uses √(se² + (u/2)²) in intervals. ``"drop"``
+        counts it against arm 1, and is only for reproducing the paper.
+
+    Attributes
+    ----------
+    theta_, se_ : float
+        The Aalen–Johansen estimate and its standard error, which never includes u.
+    tau_ : float or Timedelta
+        The horizon used.
+    n_pairs_ : int
+        The number of pairs with a positive weight.
+    unresolved_ : float
+        The probability u.
+    theta_bounds_ : tuple of float
+        θ if all of u were losses, and if it were wins.
+    net_benefit_, win_odds_, win_ratio_ : float
+        2θ − 1, θ/(1 − θ) and F_win(τ)/F_loss(τ). The unresolved tail widens the intervals of
+        the first two, but not that of the win ratio.
+
+    Examples
+    --------
+    >>> from rte_learn import RelativeTreatmentEffect
+    >>> from rte_learn.datasets import load_retinopathy
+    >>> effect = RelativeTreatmentEffect(tau=60).fit(load_retinopathy())
+    >>> round(effect.theta_, 3), round(effect.se_, 3)
+    (0.658, 0.029)
+    """
+
+    def __init__(self, tau: Any = None, *, tail: str = "widen") -> None:
+        self.tau = tau
+        self.tail = tail
+
+    def _fit(self, pairs: Pairs) -> None:
+        fit = for_inference(pairs, self.tau, self.tail)
+        self._aalen_johansen, self._clock = fit, pairs.clock
+        self.win_ratio_ = win_ratio(fit)
+        self.theta_, self.se_ = fit.estimate.theta, fit.estimate.se
+        self.tau_ = pairs.clock.restore(fit.outcomes.horizon)
+        self.n_pairs_ = len(fit.outcomes.time)
+        self.unresolved_, self.theta_bounds_ = fit.unresolved, fit.bounds
+        self.net_benefit_, self.win_odds_ = 2 * self.theta_ - 1, odds(self.theta_)
+
+    @cached_property
+    def influence_(self) -> Array:
+        """Each row's w·∂θ̂/∂w, in the caller's order.
+
+        Sum within groups, if there are any, and the squares add up to ``se_**2``.
+        """
+        check_is_fitted(self)
+        fit = self._aalen_johansen
+        return unsort(fit.influence, fit.outcomes.order, fit.outcomes.n_rows)
+
+    @cached_property
+    def cumulative_incidence_(self) -> pd.DataFrame:
+        """The probability of a ``loss``, ``win`` and ``tie`` up to and including each ``time``.
+
+        The last row is the horizon, where the pairs still undecided become ties.
+        """
+        check_is_fitted(self)
+        fit = self._aalen_johansen
+        event_times = fit.outcomes.time[fit.outcomes.events]
+        times = np.unique(np.append(event_times, fit.outcomes.horizon))
+        passed = np.searchsorted(event_times, times, side="right")
+        table = {"time": self._clock.restore(times)}
+        for name, cause in (("loss", LOSS), ("win", WIN), ("tie", TIE)):
+            table[name] = head_sums(fit.masses(cause))[passed]
+            table[name][-1] = fit.probability(cause)
+        return pd.DataFrame(table)
+
+    def confidence_interval(
+        self, confidence_level: float = 0.95, scale: str = "linear"
+    ) -> Interval:
+        """Return the Wald interval for θ.
+
+        It is liberal in small samples: the matching test rejects a true null up to about 10%
+        of the time at a nominal 5%. `RandomizationTest` gives an interval that holds its level.
+
+        Parameters
+        ----------
+        confidence_level : float, default=0.95
+            The coverage aimed at.
+        scale : {"linear", "loglog", "logit"}, default="linear"
+            The scale on which the interval is symmetric.
+
+        Returns
+        -------
+        low, high : float
+            The ends, within [0, 1].
+
+        Examples
+        --------
+        >>> from rte_learn.datasets import load_retinopathy
+        >>> effect = RelativeTreatmentEffect(tau=60).fit(load_retinopathy())
+        >>> [round(end, 3) for end in effect.confidence_interval()]
+        [0.601, 0.715]
+        """
+        check_is_fitted(self)
+        alpha, scale = error_rate(confidence_level), check_choice("scale", scale, SCALES)
+        return interval(self._aalen_johansen.estimate, alpha, scale)
+
+    def summary(self) -> pd.DataFrame:
+        """Return θ and the win statistics, with 95% Wald intervals.
+
+        The two ratios have intervals on the log scale, and the standard error of the ratio
+        itself. An unresolved tail widens every interval but the win ratio's.
+
+        Returns
+        -------
+        DataFrame
+            Rows ``theta``, ``net_benefit``, ``win_ratio`` and ``win_odds``; columns
+            ``estimate``, ``se``, ``ci_low`` and ``ci_high``.
+
+        Examples
+        --------
+        >>> from rte_learn.datasets import load_retinopathy
+        >>> RelativeTreatmentEffect(tau=60).fit(load_retinopathy()).summary().round(2)
+                     estimate    se  ci_low  ci_high
+        theta            0.66  0.03    0.60     0.72
+        net_benefit      0.32  0.06    0.20     0.43
+        win_ratio        3.00  0.67    1.93     4.66
+        win_odds         1.92  0.25    1.49     2.48
+        """
+        check_is_fitted(self)
+        return win_table(self._aalen_johansen)
+
+    def effect_curve(
+        self,
+        times: Any = None,
+        confidence_level: float = 0.95,
+        band: str = "pointwise",
+        n_resamples: int = 9999,
+        random_state: Seed = None,
+    ) -> pd.DataFrame:
+        """Return θ(t) for horizons t up to τ.
+
+        Each row is what a fresh fit with ``tau=t`` gives, so it holds for the horizons back to
+        the row before. The row at ``tau_`` is ``theta_``, which with ``tau=None`` includes the
+        events at that very time.
+
+        Parameters
+        ----------
+        times : array-like, optional
+            Horizons in (0, τ]. By default, each one at which the curve steps, and τ.
+        confidence_level : float, default=0.95
+            The coverage aimed at.
+        band : {"pointwise", "simultaneous"}, default="pointwise"
+            A simultaneous band covers all the rows at once, from the first time to the last.
+            It comes from a multiplier bootstrap of the influence values, and is a multiple of
+            the standard error, but never narrower than it would be with ten pairs decided.
+        n_resamples : int, default=9999
+            Resamples for a simultaneous band.
+        random_state : int, Generator or RandomState, optional
+            Fixes those resamples.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``time``, ``theta``, ``se``, ``ci_low`` and ``ci_high``. Its ``attrs`` hold
+            ``band``, ``confidence_level`` and ``band_range``, the first and last time covered.
+
+        Examples
+        --------
+        >>> from rte_learn.datasets import load_retinopathy
+        >>> effect = RelativeTreatmentEffect(tau=60).fit(load_retinopathy())
+        >>> effect.effect_curve([12, 60])["theta"].round(3).tolist()
+        [0.557, 0.658]
+        """
+        check_is_fitted(self)
+        fit, alpha = self._aalen_johansen, error_rate(confidence_level)
+        check_choice("band", band, ("pointwise", "simultaneous"))
+        horizons = change_points(fit) if times is None else self._check_horizons(times)
+        curve = Curve(fit, horizons, self._clock.tolerance)
+        if band == "pointwise":
+            low, high = curve.pointwise(alpha)
+        else:
+            count, seed = check_resamples(n_resamples), draw_seed(random_state)
+            low, high = curve.simultaneous(alpha, count, seed)
+        time = self._clock.restore(horizons)
+        table = pd.DataFrame(
+            {"time": time, "theta": curve.theta, "se": curve.se, "ci_low": low, "ci_high": high}
+        )
+        covered = tuple(self._clock.restore(float(t)) for t in (horizons.min(), horizons.max()))
+        table.attrs.update(band=band, confidence_level=confidence_level, band_range=covered)
+        return table
+
+    def _check_horizons(self, times: Any) -> Array:
+        column = Column.of("times", times if np.ndim(times) else [times])
+        if not len(column.values):
+            raise ValueError("times is empty. Give at least one horizon, or None for all of them.")
+        horizon = self._aalen_johansen.outcomes.horizon
+        mend = f"Give horizons in (0, tau], where tau is {self._clock.show(horizon)}."
+        horizons, clock = check_times(column, mend)
+        tolerance = self._clock.shared_with(clock, "times and the data").tolerance
+        outside = (horizons == 0) | ~not_after(horizons, horizon, tolerance)
+        column.refuse(outside, "values out of range", mend)
+        return np.minimum(horizons, horizon)
