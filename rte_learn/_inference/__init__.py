@@ -1,0 +1,1 @@
+"""Tests on θ, and the interface that every test shares."""

@@ -1,0 +1,123 @@
+"""The interface that every test shares."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
+
+from rte_learn._core.resampling import Plan
+from rte_learn._data.options import check_resamples, draw_seed
+from rte_learn._data.pairs import Pairs
+from rte_learn._effects.base import PairedEstimator, forget_fit
+
+
+class PairedTest(PairedEstimator):
+    """Base class of all tests on paired data, yours included.
+
+    Define ``fit(X1, d1=None, X2=None, d2=None)`` to set ``statistic_`` and ``pvalue_`` and
+    return ``self``. It may also set ``theta_``, ``se_`` and ``confidence_interval_``.
+    `compare_tests` and `simulate` call it with four checked arrays, and `simulate` seeds a
+    ``random_state`` parameter if there is one.
+
+    Attributes
+    ----------
+    statistic_ : float
+        Positive when arm 1 lasts longer.
+    pvalue_ : float
+        The p-value.
+
+    Examples
+    --------
+    >>> from scipy.stats import binomtest
+    >>> from rte_learn import PairedTest, compare_tests, to_competing_risks
+    >>> from rte_learn.datasets import load_leukemia
+    >>> class SignTest(PairedTest):
+    ...     def fit(self, X1, d1=None, X2=None, d2=None):
+    ...         cause = to_competing_risks(X1, d1, X2, d2)["cause"]
+    ...         wins, losses = (cause == 2).sum(), (cause == 1).sum()
+    ...         self.statistic_ = wins - losses
+    ...         self.pvalue_ = binomtest(wins, wins + losses).pvalue
+    ...         return self
+    >>> compare_tests([SignTest()], load_leukemia())[["statistic", "pvalue"]].round(4)
+              statistic  pvalue
+    test
+    SignTest       15.0  0.0015
+    """
+
+    statistic_: float
+    pvalue_: float
+
+    def summary(self) -> pd.DataFrame:
+        """Return the result as one row of `compare_tests`.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic``, ``pvalue``, ``theta``, ``se``, ``ci_low``, ``ci_high`` and ``tau``,
+            with NaN for what the test does not give.
+        """
+        check_is_fitted(self)
+        return result_table({type(self).__name__: self})
+
+
+def result_row(test: PairedTest) -> dict[str, Any]:
+    """Return a fitted test's results, after checking that it set them."""
+    name = type(test).__name__
+    if not (hasattr(test, "statistic_") and hasattr(test, "pvalue_")):
+        raise ValueError(f"{name}.fit must set statistic_ and pvalue_.")
+    if not 0 <= test.pvalue_ <= 1:
+        raise ValueError(f"{name}.fit set pvalue_ to {test.pvalue_}; it must be from 0 to 1.")
+
+    def optional(attribute: str, default: Any = np.nan) -> Any:
+        value = getattr(test, attribute, None)
+        return default if value is None else value
+
+    low, high = optional("confidence_interval_", (np.nan, np.nan))
+    return {
+        "statistic": float(test.statistic_),
+        "pvalue": float(test.pvalue_),
+        "theta": optional("theta_"),
+        "se": optional("se_"),
+        "ci_low": low,
+        "ci_high": high,
+        "tau": optional("tau_"),
+    }
+
+
+def result_table(tests: dict[Any, PairedTest]) -> pd.DataFrame:
+    """Return a row for each fitted test."""
+    index = pd.Index(list(tests), name="test", tupleize_cols=False)
+    return pd.DataFrame([result_row(test) for test in tests.values()], index=index)
+
+
+def fit_test(test: PairedTest, pairs: Pairs) -> PairedTest:
+    """Fit any test to checked pairs. Those of this package share their work through them."""
+    forget_fit(test)
+    if type(test).fit is PairedEstimator.fit:
+        test._fit(pairs)
+        return test
+    given = {"sample_weight": pairs.weight, "groups": pairs.group}
+    extras = {name: values.copy() for name, values in given.items() if values is not None}
+    for name in extras:
+        if not has_fit_parameter(test, name):
+            raise refusal(test, name)
+    pairs.warn_if_ungrouped()
+    test.fit(*pairs.columns(), **extras)
+    return test
+
+
+def refusal(test: PairedTest, argument: str) -> ValueError:
+    """Return the error for weights or groups that a test cannot honour."""
+    return ValueError(
+        f"{type(test).__name__} cannot honour {argument}. Use RandomizationTest, BootstrapTest "
+        "or WaldTest."
+    )
+
+
+def resampling_plan(test: Any) -> Plan:
+    """Check a test's resampling arguments and draw its seed."""
+    n_jobs = test.n_jobs
+    if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None, a number of threads or -1 for all; got {n_jobs!r}.")
+    return Plan(check_resamples(test.n_resamples), draw_seed(test.random_state), n_jobs)

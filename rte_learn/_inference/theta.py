@@ -1,0 +1,215 @@
+"""The Wald, randomization and bootstrap tests on θ."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rte_learn._core import resampling
+from rte_learn._core.estimate import AalenJohansen
+from rte_learn._core.intervals import (
+    ALTERNATIVES,
+    SCALES,
+    Normal,
+    Reference,
+    Resampled,
+    infer,
+    studentize,
+)
+from rte_learn._core.resampling import Plan, Resamples
+from rte_learn._data.options import check_choice, check_fraction, error_rate
+from rte_learn._data.pairs import Pairs
+from rte_learn._effects.fitting import for_inference
+from rte_learn._inference.base import PairedTest, resampling_plan
+from rte_learn._inference.docstrings import filled
+from rte_learn._typing import Interval, Seed
+
+_PARAMETERS = """Parameters
+    ----------
+    tau : float or timedelta, optional
+        The horizon. The level holds for a τ fixed before seeing the data. ``None`` uses all
+        follow-up.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        ``"greater"`` is θ > ``null_value``: arm 1 lasts longer. ``"less"`` is the reverse. A
+        one-sided interval ends at 1 or 0.
+    null_value : float, default=0.5
+        θ₀, strictly between 0 and 1.
+    scale : {"linear", "loglog", "logit"}, default="linear"
+        The map φ in the statistic (φ(θ̂) − φ(θ₀)) / (φ′(θ̂)·se).
+    tail : {"widen", "tie", "drop"}, default="widen"
+        See `RelativeTreatmentEffect`. ``"widen"`` protects the level where follow-up ends
+        before τ, and costs power there.
+    confidence_level : float, default=0.95
+        θ₀ is outside the interval exactly when p ≤ 1 − ``confidence_level``."""
+_ATTRIBUTES = """Attributes
+    ----------
+    statistic_, pvalue_ : float
+        The studentized statistic and its p-value, which is never 0.
+    theta_, se_ : float
+        The estimate and its standard error.
+    confidence_interval_ : tuple of float
+        The values of θ₀ that the test does not reject.
+    tau_ : float or Timedelta
+        The horizon used."""
+
+
+class ThetaTest(PairedTest):
+    """A test that compares the studentized θ̂ with a reference distribution."""
+
+    def __init__(
+        self,
+        tau: Any = None,
+        *,
+        alternative: str = "two-sided",
+        null_value: float = 0.5,
+        scale: str = "linear",
+        tail: str = "widen",
+        confidence_level: float = 0.95,
+    ) -> None:
+        self.tau = tau
+        self.alternative = alternative
+        self.null_value = null_value
+        self.scale = scale
+        self.tail = tail
+        self.confidence_level = confidence_level
+
+    def _reference(self, pairs: Pairs, fit: AalenJohansen) -> Reference:
+        return Normal()
+
+    def _prepare(
+        self, pairs: Pairs
+    ) -> tuple[AalenJohansen, Callable[[float, str], tuple[float, float, Interval]]]:
+        """Estimate and resample; return the fit, and a test of any θ₀ and alternative."""
+        alpha, scale = error_rate(self.confidence_level), check_choice("scale", self.scale, SCALES)
+        fit = for_inference(pairs, self.tau, self.tail)
+        reference = self._reference(pairs, fit)
+        return fit, lambda null, side: infer(fit.estimate, null, alpha, scale, reference, side)
+
+    def _fit(self, pairs: Pairs) -> None:
+        null_value = check_fraction("null_value", self.null_value)
+        alternative = check_choice("alternative", self.alternative, ALTERNATIVES)
+        fit, run = self._prepare(pairs)
+        self.statistic_, self.pvalue_, self.confidence_interval_ = run(null_value, alternative)
+        self.theta_, self.se_ = fit.estimate.theta, fit.estimate.se
+        self.tau_ = pairs.clock.restore(fit.outcomes.horizon)
+
+
+@filled(parameters=_PARAMETERS, attributes=_ATTRIBUTES)
+class WaldTest(ThetaTest):
+    """Test θ against the normal distribution.
+
+    It is liberal in small samples: in the paper's hardest setting it rejects a true null
+    nearly 10% of the time at a nominal 5%. Prefer `RandomizationTest`.
+
+    <parameters>
+
+    <attributes>
+
+    Examples
+    --------
+    >>> from rte_learn import WaldTest
+    >>> from rte_learn.datasets import load_retinopathy
+    >>> juvenile = load_retinopathy().query("type == 'juvenile'")
+    >>> round(WaldTest(tau=60).fit(juvenile).pvalue_, 3)
+    0.016
+    """
+
+
+class _ResamplingTest(ThetaTest):
+    def __init__(
+        self,
+        tau: Any = None,
+        *,
+        alternative: str = "two-sided",
+        null_value: float = 0.5,
+        scale: str = "linear",
+        tail: str = "widen",
+        confidence_level: float = 0.95,
+        n_resamples: int = 9999,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        super().__init__(
+            tau,
+            alternative=alternative,
+            null_value=null_value,
+            scale=scale,
+            tail=tail,
+            confidence_level=confidence_level,
+        )
+        self.n_resamples = n_resamples
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _resample(
+        self, method: Callable[[AalenJohansen, Plan], Resamples], pairs: Pairs, fit: AalenJohansen
+    ) -> Resamples:
+        # Tests that differ only in scale, level or hypothesis use the same resamples.
+        plan = resampling_plan(self)
+        key = (method, fit.outcomes.tau, fit.tail_sign, plan.n_resamples, plan.seed)
+        if key not in pairs.memo:
+            pairs.memo[key] = method(fit, plan)
+        resamples: Resamples = pairs.memo[key]
+        return resamples
+
+
+@filled(parameters=_PARAMETERS, attributes=_ATTRIBUTES)
+class RandomizationTest(_ResamplingTest):
+    """Test θ by swapping the arms within pairs at random. This is the test to use by default.
+
+    Each resample swaps win and loss in each decided pair with probability ½, and recomputes
+    the standard error. When lifetimes and censoring are both exchangeable, the test of θ₀ = ½
+    is exact, or somewhat conservative with ``tail="widen"``. Otherwise it is valid
+    asymptotically, as it is with weights or with groups, which are swapped whole.
+
+    <parameters>
+    <resampling>
+
+    <attributes>
+    null_distribution_ : ndarray
+        The resampled statistics; ±∞ where a resample has a standard error of 0.
+    exact_ : bool
+        Whether every swap was enumerated, as happens when 2^m ≤ ``n_resamples`` for m decided
+        pairs.
+
+    Examples
+    --------
+    >>> from rte_learn import RandomizationTest
+    >>> from rte_learn.datasets import load_retinopathy
+    >>> test = RandomizationTest(tau=60, random_state=0).fit(load_retinopathy())
+    >>> test.pvalue_, [round(end, 2) for end in test.confidence_interval_]
+    (0.0002, [0.6, 0.72])
+    """
+
+    def _reference(self, pairs: Pairs, fit: AalenJohansen) -> Reference:
+        theta, se, self.exact_ = self._resample(resampling.randomize, pairs, fit)
+        self.null_distribution_ = studentize(theta, se, 0.5, self.scale)
+        return Resampled(self.null_distribution_, self.exact_)
+
+
+@filled(parameters=_PARAMETERS, attributes=_ATTRIBUTES)
+class BootstrapTest(_ResamplingTest):
+    """Test θ by a studentized bootstrap of the pairs, or of whole groups.
+
+    The resampled statistics are centred on θ̂. One whose own standard error is 0 uses the
+    observed one.
+
+    <parameters>
+    <resampling>
+
+    <attributes>
+    null_distribution_ : ndarray
+        The resampled statistics.
+
+    Examples
+    --------
+    >>> from rte_learn import BootstrapTest
+    >>> from rte_learn.datasets import load_leukemia
+    >>> test = BootstrapTest(random_state=0).fit(load_leukemia())
+    >>> [round(end, 2) for end in test.confidence_interval_]
+    [0.7, 0.97]
+    """
+
+    def _reference(self, pairs: Pairs, fit: AalenJohansen) -> Reference:
+        theta, se, _ = self._resample(resampling.bootstrap, pairs, fit)
+        observed = fit.estimate
+        self.null_distribution_ = studentize(theta, se, observed.theta, self.scale, observed.se)
+        return Resampled(self.null_distribution_)

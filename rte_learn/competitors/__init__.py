@@ -1,0 +1,9 @@
+"""Classic tests for paired survival data, with the interface of the tests on θ."""
+
+from rte_learn.competitors._tests import (
+    PairedLogRankTest,
+    PairedPrenticeWilcoxonTest,
+    StratifiedLogRankTest,
+)
+
+__all__ = ["PairedLogRankTest", "PairedPrenticeWilcoxonTest", "StratifiedLogRankTest"]
