@@ -1,0 +1,1 @@
+"""Models of θ as a function of covariates."""

@@ -1,0 +1,186 @@
+"""A generalized estimating equation on pseudo-values."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+from sklearn.utils.validation import check_is_fitted
+
+from rte_learn._core.intervals import SCALES, Normal, Scale, pvalue
+from rte_learn._core.product_limit import membership, snap
+from rte_learn._data.options import check_choice
+from rte_learn._effects.per_pair import pseudo_values_of
+from rte_learn._regression.base import ThetaModel, standardize
+from rte_learn._typing import Array
+from rte_learn._warn import warn
+from rte_learn.exceptions import ConvergenceWarning, DegenerateEstimateWarning
+
+_LINKS = {"logit": SCALES["logit"], "identity": SCALES["linear"]}
+_MAX_EVALUATIONS = 500
+
+
+class RTELinearModel(ThetaModel):
+    """Model link(θ(x)) = intercept + x·coef, with standard errors for inference.
+
+    It solves Σ w·(∂μ/∂β)(pseudo-value − μ) = 0: a GEE with Gaussian variance and plain sandwich
+    standard errors. This assumes that censoring does not depend on the covariates.
+
+    Collinear columns are an error. Separation and failure to converge give a warning and
+    infinite standard errors, so that predictions still work but nothing looks significant.
+
+    Parameters
+    ----------
+    tau : float or timedelta, optional
+        The horizon. Unresolved probability counts as ties, and does not widen the intervals.
+    link : {"logit", "identity"}, default="logit"
+        With ``"logit"``, exp(coef) is a ratio of win odds.
+
+    Attributes
+    ----------
+    coef_, coef_se_ : ndarray of shape (n_features,)
+        The coefficients and their standard errors.
+    intercept_, intercept_se_ : float
+        The intercept and its standard error.
+    tau_ : float or Timedelta
+        The horizon used.
+
+    Examples
+    --------
+    >>> from rte_learn import RTELinearModel
+    >>> from rte_learn.datasets import load_retinopathy
+    >>> pairs = load_retinopathy().assign(adult=lambda table: table["age"] >= 20)
+    >>> RTELinearModel(tau=60).fit(pairs[["adult"]], pairs).summary().round(2)
+               estimate    se  ci_low  ci_high  pvalue
+    intercept      0.41  0.17    0.08     0.74    0.01
+    adult          0.62  0.27    0.10     1.14    0.02
+    """
+
+    def __init__(self, tau: Any = None, *, link: str = "logit") -> None:
+        self.tau = tau
+        self.link = link
+
+    def fit(self, X: Any, y: Any, *, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_pairs, n_features)
+            One row of numeric covariates for each pair, without a constant column.
+        y : pair table
+            The outcomes.
+        sample_weight : array-like of shape (n_pairs,), optional
+            Sampling weights.
+        groups : array-like of shape (n_pairs,), optional
+            Clusters for the standard errors, such as matched sets.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
+        self._link = _LINKS[check_choice("link", self.link, _LINKS)]
+        pairs, fit = self._start(X, y, sample_weight, groups)
+        pairs.warn_if_ungrouped()
+        data = fit.outcomes
+        columns, mean, scale = standardize(self._numeric(X, reset=True)[data.order])
+        self._require_full_rank(columns)
+        # An orthonormal design makes "no information in some direction" a plain threshold.
+        n_rows = len(columns)
+        design, triangle = np.linalg.qr(np.column_stack([np.ones(n_rows), columns]))
+        to_user = np.diag(np.append(1, 1 / scale))
+        to_user[0, 1:] = -mean / scale
+        to_user = to_user @ np.linalg.inv(triangle) * np.sqrt(n_rows)
+        weight = np.ones(n_rows) if data.weight is None else data.weight
+        beta, influence = _solve(
+            design * np.sqrt(n_rows), pseudo_values_of(fit)[data.order], weight, self._link
+        )
+        se = np.full(len(beta), np.inf)
+        if influence is not None:
+            se = _sandwich(membership(data.group, None, n_rows).T @ influence, to_user)
+        estimate = to_user @ beta
+        self.intercept_, self.coef_ = float(estimate[0]), estimate[1:]
+        self.intercept_se_, self.coef_se_ = float(se[0]), se[1:]
+        self._finish(pairs, fit)
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """Predict θ(x).
+
+        Parameters
+        ----------
+        X : array-like of shape (n_pairs, n_features)
+            Covariates.
+
+        Returns
+        -------
+        ndarray of shape (n_pairs,)
+            Predictions, clipped to [0, 1].
+        """
+        linear = self._numeric(X, reset=False) @ self.coef_ + self.intercept_
+        return np.asarray(np.clip(self._link.inverse(linear), 0, 1))
+
+    def summary(self) -> pd.DataFrame:
+        """Return each term on the scale of the link, with a 95% interval and a test of 0.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``estimate``, ``se``, ``ci_low``, ``ci_high`` and ``pvalue``. With the
+            identity link, no effect is an intercept of ½, which its p-value does not test.
+        """
+        check_is_fitted(self)
+        estimate = np.append(self.intercept_, self.coef_)
+        se = np.append(self.intercept_se_, self.coef_se_)
+        reach = Normal().critical(0.025, 1) * se
+        columns = {"estimate": estimate, "se": se}
+        columns |= {"ci_low": estimate - reach, "ci_high": estimate + reach}
+        columns["pvalue"] = np.array([pvalue(z, Normal(), "two-sided") for z in estimate / se])
+        return pd.DataFrame(columns, index=["intercept", *self._names()])
+
+
+def _solve(design: Array, target: Array, weight: Array, link: Scale) -> tuple[Array, Array | None]:
+    """Return β, and each row's influence on it unless there is no proper solution."""
+    root = np.sqrt(weight / weight.sum())
+
+    def residuals(beta: Array) -> Array:
+        return np.asarray(root * (link.inverse(design @ beta) - target))
+
+    def jacobian(beta: Array) -> Array:
+        return np.asarray((root * link.run(link.inverse(design @ beta)))[:, None] * design)
+
+    # The estimating equation is the gradient of these squares.
+    with np.errstate(all="ignore"):
+        solution = optimize.least_squares(
+            residuals, np.zeros(design.shape[1]), jacobian, method="lm",
+            ftol=1e-15, xtol=1e-13, gtol=1e-13, x_scale=1.0, max_nfev=_MAX_EVALUATIONS,
+        )  # fmt: skip
+    slopes = jacobian(solution.x)
+    if link is _LINKS["logit"] and np.linalg.svd(slopes, compute_uv=False)[-1] < 1e-6:
+        problem = (
+            "Separation: for some covariate values the pairs are (nearly) all wins or all losses, "
+            "so a coefficient runs to infinity. Merge rare categories, or use link='identity'."
+        )
+    elif not solution.success:
+        problem = (
+            f"The solver did not converge in {_MAX_EVALUATIONS} steps. Use fewer covariates, or "
+            "link='identity'."
+        )
+    else:
+        scores = slopes * solution.fun[:, None]
+        return solution.x, np.linalg.solve(slopes.T @ slopes, scores.T).T
+    warn(f"{problem} The standard errors are set to infinity.", ConvergenceWarning)
+    return solution.x, None
+
+
+def _sandwich(influence: Array, to_user: Array) -> Array:
+    """Return standard errors from each independent unit's influence on β."""
+    se = np.linalg.norm(influence @ to_user.T, axis=0)
+    flat = snap(se / np.linalg.norm(to_user, axis=1) / 1e4) == 0  # the solver is good to 1e-8
+    if flat.any():
+        warn(
+            "Some terms have a standard error of 0, because the outcomes behind them do not "
+            "vary. It is set to infinity. Use more pairs or groups, or fewer covariates.",
+            DegenerateEstimateWarning,
+        )
+    return np.where(flat, np.inf, se)

@@ -1,0 +1,146 @@
+"""Any scikit-learn regressor, fitted to pseudo-values."""
+
+import inspect
+from typing import Any, Self
+
+import numpy as np
+from sklearn import get_config
+from sklearn.base import clone, is_classifier
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import Pipeline
+from sklearn.utils import _safe_indexing, get_tags, indexable
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from rte_learn._effects.base import with_default
+from rte_learn._effects.per_pair import pseudo_values_of
+from rte_learn._regression.base import ThetaModel
+from rte_learn._typing import Array
+
+
+class RTERegressor(ThetaModel):
+    """Predict θ(x) with any regressor, fitted to the training pairs' `pseudo_values`.
+
+    This assumes that censoring does not depend on the covariates. If it does, use
+    `RTECoxModel`.
+
+    Parameters
+    ----------
+    estimator : regressor, optional
+        The regressor to clone; by default ``Ridge()``. It gets ``X`` as given.
+    tau : float or timedelta, optional
+        The horizon. Fix it when cross-validating: with ``None`` each fold has its own.
+
+    Attributes
+    ----------
+    estimator_ : regressor
+        The fitted clone.
+    tau_ : float or Timedelta
+        The horizon used.
+    n_features_in_ : int
+        The number of covariates.
+    feature_names_in_ : ndarray of str
+        Their names, if ``X`` had any.
+
+    Examples
+    --------
+    >>> from rte_learn import RTERegressor
+    >>> from rte_learn.datasets import load_retinopathy
+    >>> pairs = load_retinopathy()
+    >>> model = RTERegressor(tau=60).fit(pairs[["age"]].to_numpy(), pairs)
+    >>> young, old = model.predict([[10], [50]])
+    >>> bool(0.5 < young < old)
+    True
+    """
+
+    def __init__(self, estimator: Any = None, *, tau: Any = None) -> None:
+        self.estimator = estimator
+        self.tau = tau
+
+    def _template(self) -> Any:
+        return Ridge() if self.estimator is None else self.estimator
+
+    def __sklearn_tags__(self) -> Any:
+        tags, inner = super().__sklearn_tags__(), get_tags(self._template()).input_tags
+        tags.input_tags.sparse, tags.input_tags.allow_nan = inner.sparse, inner.allow_nan
+        return tags
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters; those of the default regressor are reached as ``estimator__name``.
+
+        Parameters
+        ----------
+        **params : dict
+            Names and values.
+
+        Returns
+        -------
+        self
+            The estimator.
+        """
+        super().set_params(**with_default(self, "estimator", Ridge(), params))
+        return self
+
+    def fit(self, X: Any, y: Any, *, sample_weight: Any = None) -> Self:
+        """Fit the regressor.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_pairs, n_features)
+            One row of covariates for each pair.
+        y : pair table
+            The outcomes.
+        sample_weight : array-like of shape (n_pairs,), optional
+            Sampling weights, for both the pseudo-values and the regressor. It gets them scaled
+            to a mean of 1, and never sees a pair of weight 0.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
+        pairs, fit = self._start(X, y, sample_weight)
+        estimator = clone(self._template())
+        if is_classifier(estimator):
+            raise ValueError("estimator must be a regressor: pseudo-values are not classes.")
+        validate_data(self, X, skip_check_array=True)
+        target, options = pseudo_values_of(fit), {}
+        if pairs.weight is not None:
+            rows = np.flatnonzero(pairs.weight)
+            if len(rows) < len(pairs):
+                X, target = _safe_indexing(indexable(X)[0], rows), target[rows]
+            options[_weight_argument(estimator)] = pairs.weight[rows]
+        self.estimator_ = estimator.fit(X, target, **options)
+        self._finish(pairs, fit)
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """Predict θ(x).
+
+        Parameters
+        ----------
+        X : array-like of shape (n_pairs, n_features)
+            Covariates.
+
+        Returns
+        -------
+        ndarray of shape (n_pairs,)
+            The regressor's predictions, clipped to [0, 1].
+        """
+        check_is_fitted(self)
+        predicted = np.ravel(self.estimator_.predict(X))
+        validate_data(self, X, skip_check_array=True, reset=False)
+        return np.asarray(np.clip(predicted, 0, 1))
+
+
+def _weight_argument(estimator: Any) -> str:
+    """Return the name under which ``estimator.fit`` takes weights."""
+    if isinstance(estimator, Pipeline) and not get_config()["enable_metadata_routing"]:
+        name, last = estimator.steps[-1]
+        return f"{name}__{_weight_argument(last)}"
+    parameters = inspect.signature(estimator.fit).parameters.values()
+    if not any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in parameters):
+        raise ValueError(
+            f"{type(estimator).__name__} cannot honour sample_weight. Use a regressor whose fit "
+            "takes it, or leave the weights out."
+        )
+    return "sample_weight"
