@@ -1,0 +1,110 @@
+"""Distributions of one time: SciPy's, and mixtures of them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from rte_learn._typing import Array
+
+_BISECTIONS = 50
+
+
+def quantile(distribution: Any, p: Array) -> Array:
+    """Return quantiles of a frozen SciPy distribution, of the older or the newer kind."""
+    inverse = distribution.ppf if hasattr(distribution, "ppf") else distribution.icdf
+    return np.asarray(inverse(p), dtype=float)
+
+
+def check_distribution(name: str, distribution: Any) -> None:
+    """Raise unless ``distribution`` is one distribution of non-negative times."""
+    try:
+        low, middle = quantile(distribution, np.array([1e-300, 0.5]))
+        single = np.ndim(distribution.cdf(1.0)) == 0
+    except (AttributeError, TypeError, ValueError):
+        single = False
+    if not single or np.isnan(middle):
+        raise ValueError(
+            f"{name} must be one frozen SciPy distribution with valid parameters, such as "
+            f"scipy.stats.expon(scale=2), or a Mixture; got {distribution!r}."
+        )
+    if low < 0:
+        raise ValueError(f"{name} can give negative times. Use a distribution on [0, inf).")
+
+
+class Mixture:
+    """A mixture of distributions, for use as a margin or a censoring law.
+
+    It is sampled through its own quantile function. Picking a component at random instead
+    would change the copula, and with it θ.
+
+    Parameters
+    ----------
+    components : sequence of frozen SciPy distributions
+        The distributions to mix.
+    weights : sequence of float, optional
+        Their probabilities, which add up to 1. Equal by default.
+
+    Examples
+    --------
+    >>> from scipy.stats import uniform
+    >>> from rte_learn.simulation import Mixture
+    >>> float(Mixture([uniform(0, 1), uniform(0, 2)], [0.5, 0.5]).ppf(0.75).round(6))
+    1.0
+    """
+
+    def __init__(self, components: Sequence[Any], weights: Sequence[float] | None = None) -> None:
+        self.components = tuple(components)
+        for component in self.components:
+            check_distribution("Each component", component)
+        count = len(self.components)
+        shares = np.ones(count) / max(count, 1) if weights is None else np.array(weights, float)
+        if shares.shape != (count,) or (shares < 0).any() or not abs(shares.sum() - 1) < 1e-9:
+            raise ValueError(
+                "weights must give each component a probability, and add up to 1; "
+                f"got {weights!r} for {count} components."
+            )
+        self.weights = tuple(shares.tolist())
+        self._parts = [(w, c) for w, c in zip(self.weights, self.components, strict=True) if w]
+
+    def __repr__(self) -> str:
+        return f"Mixture({list(self.components)}, {list(self.weights)})"
+
+    def cdf(self, x: Any) -> Array:
+        """Return the distribution function.
+
+        Parameters
+        ----------
+        x : array-like
+            Times.
+
+        Returns
+        -------
+        ndarray
+            The probability of a time at or below each.
+        """
+        return np.asarray(sum(weight * part.cdf(x) for weight, part in self._parts))
+
+    def ppf(self, q: Any) -> Array:
+        """Return the quantile function.
+
+        Parameters
+        ----------
+        q : array-like
+            Probabilities.
+
+        Returns
+        -------
+        ndarray
+            The smallest time whose `cdf` reaches each.
+        """
+        ends = np.array([quantile(part, q) for _, part in self._parts])
+        low, high = ends.min(axis=0), ends.max(axis=0)
+        if len(ends) > 1:
+            # Bisection, unlike faster solvers, copes with jumps and flat stretches.
+            high = np.where(self.cdf(low) >= q, low, high)
+            for _ in range(_BISECTIONS):
+                middle = (low + high) / 2
+                reached = self.cdf(middle) >= q
+                low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        return np.asarray(high)

@@ -1,0 +1,104 @@
+"""The scenarios of Dobler and Möllenhoff (2024)."""
+
+from typing import Any
+
+from scipy import stats
+
+from rte_learn._data.options import check_choice, check_count, check_number
+from rte_learn.simulation._copulas import ClaytonCopula, GumbelCopula
+from rte_learn.simulation._margins import Mixture
+from rte_learn.simulation._scenario import Scenario
+
+_COPULAS = {"gumbel": GumbelCopula(5), "clayton": ClaytonCopula(-0.6)}
+_CENSORING_END = {
+    "exp_mixture": {"light": 2.7, "medium": 1.6, "strong": 1.1},
+    "gompertz_exp": {"light": 1.75, "medium": 1.0, "strong": 0.7},
+}
+# These make θ = ½. The paper leaves them out; they are the values in its authors' code.
+_MIXTURE_RATE = {"gumbel": 1.3255, "clayton": 1.298}
+_GOMPERTZ_RATE = {"gumbel": 3.02949, "clayton": 3.1625}
+
+
+def _exponential(rate: float) -> Any:
+    return stats.expon(scale=1 / rate)
+
+
+def _gompertz(shape: float, rate: float) -> Any:
+    return stats.gompertz(shape, scale=1 / rate)
+
+
+def _scenario(copula: str, margins: tuple[Any, Any], tau: float, end: float) -> Scenario:
+    return Scenario(
+        margin1=margins[0],
+        margin2=margins[1],
+        tau=tau,
+        copula=_COPULAS[copula],
+        censoring=stats.uniform(0, end),
+    )
+
+
+def size_scenario(copula: str, marginals: str, censoring: str) -> Scenario:
+    """Return one of the paper's settings in which θ = ½ but the arms are not exchangeable.
+
+    Parameters
+    ----------
+    copula : {"gumbel", "clayton"}
+        Gumbel–Hougaard with parameter 5, or Clayton with −0.6.
+    marginals : {"exp_mixture", "gompertz_exp"}
+        Exp(2) against a mixture of two exponentials, with τ = 1; or Gompertz against Exp(3),
+        with τ = 0.6.
+    censoring : {"light", "medium", "strong"}
+        Each member has its own uniform censoring time.
+
+    Returns
+    -------
+    Scenario
+        The setting.
+
+    Examples
+    --------
+    >>> from rte_learn.simulation import size_scenario
+    >>> round(size_scenario("gumbel", "gompertz_exp", "strong").true_theta(), 2)
+    0.5
+    """
+    check_choice("copula", copula, _COPULAS)
+    ends = _CENSORING_END[check_choice("marginals", marginals, _CENSORING_END)]
+    end = ends[check_choice("censoring", censoring, ends)]
+    if marginals == "exp_mixture":
+        mixture = Mixture([_exponential(3), _exponential(_MIXTURE_RATE[copula])])
+        return _scenario(copula, (_exponential(2), mixture), 1.0, end)
+    return _scenario(copula, (_gompertz(0.6, _GOMPERTZ_RATE[copula]), _exponential(3)), 0.6, end)
+
+
+def power_scenario(number: int, copula: str, effect: float) -> Scenario:
+    """Return one of the paper's alternatives. Arm 2 is always Exp(2).
+
+    Parameters
+    ----------
+    number : {1, 2, 3}
+        Arm 1 mixes Exp(2) with U(0, 2) (1; τ = 1.9) or with Gompertz(0.1, 2) (2; τ = 1.8), or
+        is Exp(2/k) (3; τ = 1.3).
+    copula : {"gumbel", "clayton"}
+        Gumbel–Hougaard with parameter 5, or Clayton with −0.6.
+    effect : float
+        The weight of the second component, from 0 to 1; or in scenario 3, k, from 1 to 2.
+
+    Returns
+    -------
+    Scenario
+        The setting.
+
+    Examples
+    --------
+    >>> from rte_learn.simulation import power_scenario
+    >>> power_scenario(3, "clayton", 2).true_theta() > 0.6
+    True
+    """
+    check_choice("copula", copula, _COPULAS)
+    control = _exponential(2)
+    if check_count("number", number, 3) == 3:
+        k = check_number("effect", effect, 1, 2, closed=True)
+        return _scenario(copula, (_exponential(2 / k), control), 1.3, 2.0)
+    weight = check_number("effect", effect, 0, 1, closed=True)
+    other, tau = (stats.uniform(0, 2), 1.9) if number == 1 else (_gompertz(0.1, 2), 1.8)
+    return _scenario(copula, (Mixture([control, other], [1 - weight, weight]), control), tau, 2.5)

@@ -1,0 +1,222 @@
+"""Find the number of pairs that a study needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from rte_learn._core.causes import sort_outcomes
+from rte_learn._core.estimate import TAILS, AalenJohansen
+from rte_learn._data.options import check_choice, check_count, check_fraction, draw_seed
+from rte_learn._data.pairs import Pairs, resolve_table
+from rte_learn._effects.fitting import aalen_johansen
+from rte_learn._inference.base import PairedTest
+from rte_learn._inference.compare import named_clones
+from rte_learn._inference.equivalence import EquivalenceTest
+from rte_learn._inference.theta import RandomizationTest
+from rte_learn._typing import Seed
+from rte_learn.simulation._replicate import Sampler, replicate
+from rte_learn.simulation._run import monte_carlo_se, settle_horizon
+from rte_learn.simulation._scenario import Scenario
+
+MAX_PAIRS = 50_000
+_LARGE_SAMPLE = 100_000
+_ROUNDS = 12
+_NO_EFFECT = 0.001  # the accuracy of Scenario.true_theta
+
+
+class StudySize(NamedTuple):
+    """A number of pairs, the power it reached in simulation, and the Monte Carlo error."""
+
+    n_pairs: int
+    power: float
+    mc_se: float
+
+
+@dataclass(frozen=True)
+class _Population:
+    sampler: Sampler
+    theta: float
+    deviation: float  # se·√n
+    slack: float  # the widening that no number of pairs removes
+
+
+def required_pairs(
+    scenario_or_pilot_table: Any,
+    *,
+    power: float = 0.8,
+    alpha: float = 0.05,
+    test: PairedTest | None = None,
+    tau: Any = None,
+    n_replications: int = 1000,
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+) -> StudySize:
+    """Find how many pairs give a test the wanted power.
+
+    The search starts from the influence-function variance of θ̂, and simulates until a size
+    reaches the power without clearly passing it. It gives up, with an error, past 50,000 pairs.
+
+    Parameters
+    ----------
+    scenario_or_pilot_table : Scenario or pair table
+        Where studies are drawn from. A pilot's pairs are drawn with replacement, so its
+        estimate is taken as the truth: a small pilot gives an uncertain plan.
+    power : float, default=0.8
+        The power wanted.
+    alpha : float, default=0.05
+        The test rejects when p ≤ alpha.
+    test : PairedTest, optional
+        By default a two-sided `RandomizationTest` with 1,999 resamples.
+    tau : float or timedelta, optional
+        The horizon; by default the test's, or else the scenario's.
+    n_replications : int, default=1000
+        Samples for each size tried.
+    random_state : int, Generator or RandomState, optional
+        Fixes the result.
+    n_jobs : int, optional
+        Processes to use; -1 for all.
+
+    Returns
+    -------
+    result : named tuple
+        ``n_pairs``, the ``power`` that it reached, and that figure's Monte Carlo error ``mc_se``.
+
+    Examples
+    --------
+    >>> from rte_learn.datasets import load_retinopathy
+    >>> from rte_learn.simulation import required_pairs
+    >>> plan = required_pairs(load_retinopathy(), tau=60, n_replications=300, random_state=0)
+    >>> 40 < plan.n_pairs < 90, plan.power >= 0.8
+    (True, True)
+    """
+    power, alpha = check_fraction("power", power), check_fraction("alpha", alpha)
+    if power <= alpha:
+        raise ValueError(f"power={power} is no more than alpha={alpha}. Ask for more, such as 0.8.")
+    count, seed = check_count("n_replications", n_replications), draw_seed(random_state)
+    tests = named_clones([RandomizationTest(n_resamples=1999) if test is None else test])
+    (test,) = tests.values()
+    source = scenario_or_pilot_table
+    default = source.tau if tau is None and isinstance(source, Scenario) else tau
+    on_theta = settle_horizon(test, default)
+    if on_theta is not None and tau is not None and on_theta.tau != tau:
+        raise ValueError(f"tau is {tau}, but the test's tau is {on_theta.tau}. Give just one.")
+    horizon, tail = (default, "tie") if on_theta is None else (on_theta.tau, on_theta.tail)
+    population = _population(source, horizon, check_choice("tail", tail, TAILS), seed)
+    _check_smallest_p(on_theta or test, alpha / _sides(test))
+    z_alpha = float(-ndtri(alpha / _sides(test)))
+    start = _normal_guess(population, _distance(test, population.theta), z_alpha, power)
+
+    def power_at(n_pairs: int) -> float:
+        chunks = replicate(tests, population.sampler, n_pairs, count, seed, n_jobs)
+        return float(np.mean(np.concatenate(list(chunks))[:, 0, 0] <= alpha))
+
+    n_pairs, reached = _search(power_at, start, power, z_alpha, count)
+    return StudySize(n_pairs, reached, monte_carlo_se(reached, count))
+
+
+def _redraw(pilot: Pairs, n_pairs: int, seed: int) -> Pairs:
+    return pilot.take(np.random.default_rng(seed).integers(len(pilot), size=n_pairs))
+
+
+def _population(source: Any, tau: Any, tail: str, seed: int) -> _Population:
+    if isinstance(source, Scenario):
+        pairs = resolve_table(source.sample(_LARGE_SAMPLE, seed))
+        fit = AalenJohansen(sort_outcomes(pairs, pairs.clock.horizon(tau)), tail)
+        sampler: Sampler = source.sample
+        # Where follow-up stops short of τ, tests aim at what can be seen, not at the true θ.
+        truth = replace(source, tau=tau).true_theta()
+        theta = fit.estimate.theta if min(fit.unresolved, abs(truth - 0.5)) > _NO_EFFECT else truth
+    else:
+        pairs = resolve_table(source, "the pilot table")
+        if pairs.ungrouped_sets:
+            raise ValueError(
+                "The pilot table has matched sets, but required_pairs plans independent pairs. "
+                "Keep one control from each set."
+            )
+        fit, sampler = aalen_johansen(pairs, tau, tail), partial(_redraw, pairs)
+        theta = fit.estimate.theta
+    return _Population(sampler, theta, fit.estimate.se * len(pairs) ** 0.5, fit.estimate.slack)
+
+
+def _sides(test: PairedTest) -> int:
+    one_sided = getattr(test, "alternative", "two-sided") != "two-sided"
+    return 1 if one_sided or isinstance(test, EquivalenceTest) else 2
+
+
+def _check_smallest_p(test: PairedTest, rate: float) -> None:
+    resamples = getattr(test, "n_resamples", None)
+    if resamples and getattr(test, "method", "") != "asymptotic" and 1 / (resamples + 1) > rate:
+        raise ValueError(
+            f"The power is out of reach: with n_resamples={resamples} no p-value is as small as "
+            "alpha. Raise n_resamples."
+        )
+
+
+def _distance(test: PairedTest, theta: float) -> float:
+    """Return how far θ lies inside the test's alternative."""
+    if isinstance(test, EquivalenceTest):
+        below, above = test._margins()
+        distance = min(theta - (0.5 - below), 0.5 + above - theta)
+    else:
+        gap = theta - getattr(test, "null_value", 0.5)
+        distance = {"greater": gap, "less": -gap}.get(getattr(test, "alternative", ""), abs(gap))
+    if abs(distance) <= _NO_EFFECT:
+        raise ValueError(
+            f"There is no effect to detect: theta is {theta:.3f}, so the effect is zero and no "
+            "number of pairs gives the power. Plan for the smallest effect that would matter."
+        )
+    if distance < 0:
+        raise ValueError(
+            f"The power is out of reach: theta is {theta:.3f}, where the test's null hypothesis "
+            "holds. Check its alternative or margin, and which arm is arm 1."
+        )
+    return float(distance)
+
+
+def _normal_guess(population: _Population, distance: float, z_alpha: float, power: float) -> int:
+    if distance <= z_alpha * population.slack:
+        raise ValueError(
+            f"The power is out of reach: a probability of {2 * population.slack:.3g} stays "
+            "unresolved however many pairs there are. Use a smaller tau, or longer follow-up."
+        )
+    guess = (population.deviation * (z_alpha + ndtri(power)) / distance) ** 2
+    if guess > MAX_PAIRS:
+        raise ValueError(
+            f"The power is out of reach: it needs about {guess:,.0f} pairs, and the search stops "
+            f"at {MAX_PAIRS:,}. Plan for a larger effect or less power."
+        )
+    return max(int(np.ceil(guess)), 4)
+
+
+def _search(
+    power_at: Callable[[int], float], n: int, target: float, z_alpha: float, count: int
+) -> tuple[int, float]:
+    """Narrow a bracket around the size whose simulated power just reaches the target."""
+    error = monte_carlo_se(target, count)
+    aim = min(target + error / 2, (1 + target) / 2)
+    short, enough = 1, None
+    for _ in range(_ROUNDS):
+        reached = power_at(n)
+        if reached >= target:
+            enough = n, reached
+        else:
+            short = n
+        if 0 <= reached - target <= 2 * error or short == MAX_PAIRS:
+            break
+        # The normal approximation says how the size must scale.
+        drift = max(z_alpha + ndtri(np.clip(reached, 0.001, 0.999)), 0.1)
+        wanted = n * np.clip(((z_alpha + ndtri(aim)) / drift) ** 2, 0.25, 3)
+        most = MAX_PAIRS if enough is None else enough[0] - 1
+        if most <= short:
+            break
+        n = int(np.clip(np.ceil(wanted), short + 1, most))
+    if enough is None:
+        raise ValueError(
+            f"The power is out of reach: {short:,} pairs gave only {reached:.2f}. Plan for a "
+            "larger effect or less power, or try another tau or test."
+        )
+    return enough

@@ -1,0 +1,85 @@
+"""Run tests on many samples, in chunks that any joblib back end can take."""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+from sklearn.base import clone
+
+from rte_learn._data.pairs import Pairs, resolve_table
+from rte_learn._inference.base import PairedTest, fit_test, result_row
+from rte_learn._typing import Array
+
+# Draws independent pairs, given their number and a seed.
+Sampler = Callable[[int, int], Any]
+FIELDS = ("pvalue", "theta", "ci_low", "ci_high", "warned")
+_CHUNK_PAIRS, _CHUNK_REPLICATIONS = 20_000, 100
+# Python's warning filters belong to the process, so threads must take turns to count them.
+_COUNTING = threading.RLock()
+
+
+def replicate(
+    tests: dict[Any, PairedTest],
+    sampler: Sampler,
+    n_pairs: int,
+    n_replications: int,
+    seed: int,
+    n_jobs: int | None,
+) -> Iterator[Array]:
+    """Yield results in order, as arrays of replications × tests × `FIELDS`."""
+    size = min(max(_CHUNK_PAIRS // n_pairs, 1), _CHUNK_REPLICATIONS)
+    chunks = [range(i, min(i + size, n_replications)) for i in range(0, n_replications, size)]
+    jobs = (delayed(_run_chunk)(tests, sampler, n_pairs, chunk, seed) for chunk in chunks)
+    try:
+        parallel = Parallel(n_jobs, return_as="generator")
+    except ValueError:  # a back end that can only return everything at the end
+        parallel = Parallel(n_jobs)
+    yield from parallel(jobs)
+
+
+def _run_chunk(
+    tests: dict[Any, PairedTest], sampler: Sampler, n_pairs: int, chunk: range, seed: int
+) -> Array:
+    sequence = np.random.SeedSequence(seed, spawn_key=(n_pairs, chunk.start))
+    # 32 bits for the tests, which is all that a user's RandomState takes.
+    seeds = sequence.generate_state(len(chunk) + 2).tolist()
+    results = np.empty((len(chunk), len(tests), len(FIELDS)))
+    runners = {name: _runner(test) for name, test in tests.items()}
+    with _COUNTING, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        pool = resolve_table(sampler(n_pairs * len(chunk), seeds.pop() << 32 | seeds.pop()))
+        for i, replication in enumerate(chunk):
+            pairs = pool.take(slice(i * n_pairs, (i + 1) * n_pairs))
+            for j, (name, run) in enumerate(runners.items()):
+                caught.clear()
+                try:
+                    row = run(pairs, seeds[i])
+                except Exception as error:
+                    error.add_note(
+                        f"Test {name!r} failed in replication {replication} with n_pairs="
+                        f"{n_pairs}. The run stops, since leaving it out would bias the rates."
+                    )
+                    raise
+                row["warned"] = bool(caught)
+                results[i, j] = [row[field] for field in FIELDS]
+    return results
+
+
+def _runner(template: PairedTest) -> Callable[[Pairs, int], dict[str, Any]]:
+    """Return a function that fits a fresh, seeded copy of a test."""
+    parameters = template.get_params()
+    seeded = [name for name in parameters if name.rpartition("__")[2] == "random_state"]
+    ours = type(template).__module__.startswith("rte_learn.") and "test" not in parameters
+    # Cloning costs as much as a fit, and this package's plain tests keep nothing between fits.
+    reused = clone(template)
+
+    def run(pairs: Pairs, seed: int) -> dict[str, Any]:
+        test = reused if ours else clone(template).set_params(**dict.fromkeys(seeded, seed))
+        if ours and seeded:
+            test.random_state = seed
+        return result_row(fit_test(test, pairs))
+
+    return run

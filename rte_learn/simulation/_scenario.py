@@ -1,0 +1,127 @@
+"""A law for paired, censored lifetimes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import qmc
+
+from rte_learn._core.causes import SIGN, classify
+from rte_learn._data.options import check_count, draw_seed
+from rte_learn._data.pairs import Pairs
+from rte_learn._data.tables import NAMES
+from rte_learn._data.times import Clock
+from rte_learn._typing import Array, Seed
+from rte_learn.simulation._copulas import Copula
+from rte_learn.simulation._margins import check_distribution, quantile
+
+_EDGE = 2.0**-53
+_LOG2_POINTS = 16
+
+
+def _inside(p: Array) -> Array:
+    return np.clip(p, _EDGE, 1 - _EDGE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """Two lifetimes joined by a copula, with independent censoring and a horizon.
+
+    Parameters
+    ----------
+    margin1, margin2 : frozen SciPy distribution or Mixture
+        The lifetimes in arm 1 and arm 2.
+    tau : float
+        The horizon for θ. Samples are not cut at it.
+    copula : GumbelCopula, ClaytonCopula or GaussianCopula, optional
+        Joins the two distribution functions. ``None`` is independence.
+    censoring : distribution or pair of distributions, optional
+        The law of the censoring time, for both arms or for each. ``None`` is no censoring.
+    shared_censoring : bool, default=False
+        Whether the two members have one censoring time, as two eyes do.
+
+    Examples
+    --------
+    >>> from scipy.stats import expon, uniform
+    >>> from rte_learn.simulation import Scenario
+    >>> scenario = Scenario(margin1=expon(scale=2), margin2=expon(), tau=3, censoring=uniform(0, 5))
+    >>> round(scenario.true_theta(), 3)
+    0.665
+    >>> scenario.sample(50, random_state=0).shape
+    (50, 4)
+    """
+
+    margin1: Any
+    margin2: Any
+    tau: float
+    copula: Copula | None = None
+    censoring: Any = None
+    shared_censoring: bool = False
+
+    def __post_init__(self) -> None:
+        check_distribution("margin1", self.margin1)
+        check_distribution("margin2", self.margin2)
+        if Clock().horizon(self.tau) is None:
+            raise ValueError("tau must be a number above 0: a scenario's theta needs a horizon.")
+        if not isinstance(self.copula, Copula | None):
+            raise ValueError(
+                "copula must be a GumbelCopula, ClaytonCopula or GaussianCopula, or None for "
+                f"independence; got {self.copula!r}."
+            )
+        if isinstance(self.censoring, list | tuple) and (
+            len(self.censoring) != 2 or self.shared_censoring
+        ):
+            raise ValueError(
+                "censoring must be one distribution, or two (one for each arm) if "
+                "shared_censoring is False."
+            )
+        for law in self._censoring_laws():
+            if law is not None:
+                check_distribution("censoring", law)
+
+    def _censoring_laws(self) -> list[Any]:
+        both = isinstance(self.censoring, list | tuple)
+        return list(self.censoring) if both else [self.censoring] * 2
+
+    def _lifetimes(self, u: Array, p: Array) -> tuple[Array, Array]:
+        u, p = _inside(u), _inside(p)
+        v = p if self.copula is None else _inside(self.copula._partner(u, p))
+        return quantile(self.margin1, u), quantile(self.margin2, v)
+
+    def sample(self, n_pairs: int, random_state: Seed = None) -> pd.DataFrame:
+        """Draw independent pairs.
+
+        Parameters
+        ----------
+        n_pairs : int
+            How many.
+        random_state : int, Generator or RandomState, optional
+            Fixes the sample.
+
+        Returns
+        -------
+        DataFrame
+            A pair table.
+        """
+        rng = np.random.default_rng(draw_seed(random_state))
+        u, p, cut1, cut2 = rng.random((4, check_count("n_pairs", n_pairs)))
+        cuts = cut1, cut1 if self.shared_censoring else cut2
+        columns = []
+        for life, law, cut in zip(self._lifetimes(u, p), self._censoring_laws(), cuts, strict=True):
+            end = np.inf if law is None else quantile(law, _inside(cut))
+            columns += [np.minimum(life, end), (life <= end).astype(np.int64)]
+        return pd.DataFrame(dict(zip(NAMES, columns, strict=True)))
+
+    def true_theta(self) -> float:
+        """Return θ at the scenario's τ, to 0.001.
+
+        Returns
+        -------
+        float
+            The mean outcome over a fixed quasi-random grid of uncensored pairs.
+        """
+        time1, time2 = self._lifetimes(*qmc.Sobol(2, seed=0).random_base2(_LOG2_POINTS).T)
+        seen = np.ones(len(time1), dtype=bool)
+        cause = classify(Pairs(time1, seen, time2, seen), float(self.tau))[1]
+        return float(1 + SIGN[cause].mean()) / 2
