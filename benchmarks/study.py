@@ -1,0 +1,141 @@
+"""The paper's simulation study: python benchmarks/study.py [--quick] [size] [tails] [power].
+
+Each finished cell is written to its own file, and a later run carries on from those.
+"""
+
+import argparse
+import itertools
+import time
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+import study_report
+
+from rte_learn import BootstrapTest, PairedTest, RandomizationTest, WaldTest, competitors
+from rte_learn.simulation import Scenario, power_scenario, simulate, size_scenario
+
+COPULAS = ("gumbel", "clayton")
+TAILS = ("widen", "tie", "drop")
+COMPETITORS = {
+    "prentice_wilcoxon": competitors.PairedPrenticeWilcoxonTest,
+    "stratified_log_rank": competitors.StratifiedLogRankTest,
+    "paired_log_rank": competitors.PairedLogRankTest,
+}
+
+
+class Cell(NamedTuple):
+    """One call of simulate."""
+
+    labels: dict[str, Any]
+    scenario: Scenario
+    tests: dict[str, PairedTest]
+    n_pairs: int
+    n_replications: int
+    alpha: tuple[float, ...] = (0.05,)
+
+
+def null_settings(quick: bool) -> Iterator[tuple[dict[str, str], Scenario, int]]:
+    marginals = ("exp_mixture", "gompertz_exp")
+    censoring = ("strong",) if quick else ("light", "medium", "strong")
+    for words in itertools.product(COPULAS, marginals, censoring):
+        labels = dict(zip(("copula", "marginals", "censoring"), words, strict=True))
+        for n in (25,) if quick else range(25, 151, 25):
+            yield labels, size_scenario(*words), n
+
+
+def size_cells(quick: bool) -> Iterator[Cell]:
+    """Yield the paper's tables: its formula, three tests, two scales and three levels."""
+    tests = {}
+    for scale in ("linear", "loglog"):
+        options = {"alternative": "greater", "tail": "drop", "scale": scale}
+        tests[f"wald {scale}"] = WaldTest(**options)
+        tests[f"bootstrap {scale}"] = BootstrapTest(n_resamples=2000, **options)
+        tests[f"randomization {scale}"] = RandomizationTest(n_resamples=2000, **options)
+    for labels, scenario, n in null_settings(quick):
+        yield Cell(labels, scenario, tests, n, 100 if quick else 5000, (0.01, 0.05, 0.1))
+
+
+def one_sided_tests(n_resamples: int) -> dict[str, PairedTest]:
+    options = {"alternative": "greater", "n_resamples": n_resamples}
+    tests = {tail: RandomizationTest(tail=tail, **options) for tail in TAILS}
+    return tests | {name: kind(**options) for name, kind in COMPETITORS.items()}
+
+
+def tail_cells(quick: bool) -> Iterator[Cell]:
+    """Yield the same settings for each tail rule and competitor, with two-sided coverage."""
+    tests = one_sided_tests(2000)
+    tests["wald"] = WaldTest(alternative="greater")
+    tests["bootstrap"] = BootstrapTest(alternative="greater", n_resamples=2000)
+    tests |= {f"{t} two-sided": RandomizationTest(tail=t, n_resamples=2000) for t in TAILS}
+    tests["wald two-sided"] = WaldTest()
+    tests["bootstrap two-sided"] = BootstrapTest(n_resamples=2000)
+    for labels, scenario, n in null_settings(quick):
+        yield Cell(labels, scenario, tests, n, 100 if quick else 5000)
+
+
+def power_cells(quick: bool) -> Iterator[Cell]:
+    """Yield the paper's alternatives, also with half its horizon."""
+    strengths, sizes = ((0, 1), (50,)) if quick else ((0, 0.25, 0.5, 0.75, 1), (25, 50, 100))
+    for number, copula, strength, n in itertools.product((1, 2, 3), COPULAS, strengths, sizes):
+        effect = strength + (number == 3)
+        scenario, tests = power_scenario(number, copula, effect), one_sided_tests(1000)
+        tests["widen, half tau"] = RandomizationTest(
+            scenario.tau / 2, alternative="greater", n_resamples=1000
+        )
+        labels = {"scenario": number, "copula": copula, "effect": effect}
+        yield Cell(labels, scenario, tests, n, 100 if quick else 1000)
+
+
+PARTS: dict[str, Callable[[bool], Iterator[Cell]]] = {
+    "size": size_cells,
+    "tails": tail_cells,
+    "power": power_cells,
+}
+
+
+def run_cell(cell: Cell, folder: Path, n_jobs: int) -> pd.DataFrame:
+    name = "-".join(map(str, [*cell.labels.values(), cell.n_pairs]))
+    path = folder / f"{name}.csv"
+    if not path.exists():
+        start = time.perf_counter()
+        table = simulate(
+            cell.tests,
+            cell.scenario,
+            n_pairs=cell.n_pairs,
+            n_replications=cell.n_replications,
+            alpha=cell.alpha,
+            random_state=zlib.crc32(name.encode()),
+            n_jobs=n_jobs,
+        )
+        seconds = time.perf_counter() - start
+        # Renamed once whole, so that an interruption cannot leave half a cell.
+        unfinished = path.with_suffix(".part")
+        table.assign(**cell.labels, cell=name, seconds=seconds).to_csv(unfinished, index=False)
+        unfinished.replace(path)
+        print(f"finished {folder.name} {name} in {seconds:.1f} s", flush=True)
+    return pd.read_csv(path)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+    parser.add_argument("--quick", action="store_true", help="a few cells of 100 replications")
+    parser.add_argument("--out", type=Path, default=Path(__file__).with_name("results"))
+    parser.add_argument("--n-jobs", type=int, default=2)
+    args = parser.parse_args()
+    if set(args.parts) - set(PARTS):
+        parser.error(f"the parts are {', '.join(PARTS)}")
+    for part in args.parts or PARTS:
+        folder = args.out / ("quick" if args.quick else "full") / part
+        folder.mkdir(parents=True, exist_ok=True)
+        cells = [run_cell(cell, folder, args.n_jobs) for cell in PARTS[part](args.quick)]
+        minutes = sum(cell["seconds"][0] for cell in cells) / 60
+        print(f"\n## {part}: {len(cells)} cells in {minutes:.1f} minutes\n")
+        getattr(study_report, part)(pd.concat(cells, ignore_index=True), folder.parent)
+
+
+if __name__ == "__main__":
+    main()
