@@ -87,7 +87,7 @@ def without_zero_weights(pairs: Pairs) -> tuple[Pairs, Array | None]:
 
 
 def renumber(group: Array) -> Array | None:
-    """Number groups by first appearance, or return None if each has one member."""
+    """Return group numbers by first appearance, or None if each group has one member."""
     codes, labels = pd.factorize(group)
     return None if len(labels) == len(group) else np.asarray(codes)
 

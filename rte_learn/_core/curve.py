@@ -27,7 +27,7 @@ def change_points(fit: AalenJohansen) -> Array:
     """Return the horizons at which the curve, which is continuous from the left, ends a step."""
     data = fit.outcomes
     times = np.unique(np.append(data.time[data.events], [data.time[-1], data.horizon]))
-    return times[(times > 0) | (times == data.horizon)]
+    return np.asarray(times[(times > 0) | (times == data.horizon)])
 
 
 @dataclass(frozen=True)

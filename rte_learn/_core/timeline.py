@@ -37,7 +37,7 @@ def sort_times(
 
 
 def steps(time: Array) -> Array:
-    """Number the distinct values of sorted times from 0."""
+    """Return the rank, from 0, of each sorted time among the distinct ones."""
     return np.cumsum(np.append(False, time[1:] != time[:-1]))
 
 

@@ -104,7 +104,7 @@ def resolve_table(
     if all(_looks_rescaled(times) for times in (pairs.time1, pairs.time2)):
         warn(
             f"Both time columns of {name} run from exactly 0 to exactly 1. If a MinMaxScaler made "
-            "them so, the arms no longer share a scale and the result is wrong: pass the raw times.",
+            "them so, the arms no longer share a scale and the result is wrong: pass raw times.",
             DataWarning,
         )
     return replace(pairs, ungrouped_sets=groups is None and has_matched_sets(table))

@@ -10,7 +10,7 @@ import pandas as pd
 from rte_learn._data.columns import Column, as_array, listing
 
 NAMES = ("time1", "event1", "time2", "event2")
-_PAPER_NAMES = ("x1", "d1", "x2", "d2")
+NAME_SETS = (NAMES, ("x1", "d1", "x2", "d2"))
 _NUMPY_DEFAULT_NAMES = ["f0", "f1", "f2", "f3"]
 SET_COLUMN, WEIGHT_COLUMN = "matched_set", "pair_weight"
 _WANTED = "the columns time1, event1, time2, event2 (or X1, d1, X2, d2)"
@@ -30,14 +30,15 @@ def column_names(table: Any) -> list[Any] | None:
     return None if names is None else list(names)
 
 
-def _plain(name: Any) -> str:
+def plain_name(name: Any) -> str:
+    """Return a column's name without its letter case, outer spaces or ``step__`` prefix."""
     return str(name).rpartition("__")[2].strip().lower()
 
 
 def find_names(argument: str, names: list[Any]) -> list[int]:
     """Return the positions of time1, event1, time2 and event2 among ``names``."""
-    plain = [_plain(name) for name in names]
-    for wanted in (NAMES, _PAPER_NAMES):
+    plain = [plain_name(name) for name in names]
+    for wanted in NAME_SETS:
         if set(wanted) <= set(plain):
             doubled = [n for n, p in zip(names, plain, strict=True)
                        if p in wanted and plain.count(p) > 1]  # fmt: skip
@@ -68,10 +69,10 @@ def outcome_columns(argument: str, table: Any) -> list[Column]:
             Column.of(f"{argument} column {names[position]!r}", _take(table, names, position))
             for position in find_names(argument, names)
         ]
-    if isinstance(table, list | tuple) and all(isinstance(row, list | tuple) for row in table):
-        if not table or {len(row) for row in table} == {4}:
-            columns: list[Any] = [[row[i] for row in table] for i in range(4)]
-            return _by_position(argument, columns)
+    if isinstance(table, list | tuple) and all(
+        isinstance(row, list | tuple) and len(row) == 4 for row in table
+    ):
+        return _by_position(argument, [[row[i] for row in table] for i in range(4)])
     array = table if isinstance(table, np.ndarray) else as_array(argument, table)
     if array.ndim != 2 or array.shape[1] != 4:
         raise ValueError(
@@ -92,5 +93,5 @@ def has_matched_sets(table: Any) -> bool:
     return any(
         pd.Series(np.asarray(_take(table, names, position))).duplicated().any()
         for position, name in enumerate(names)
-        if _plain(name) == SET_COLUMN
+        if plain_name(name) == SET_COLUMN
     )

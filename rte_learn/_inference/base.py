@@ -120,4 +120,4 @@ def resampling_plan(test: Any) -> Plan:
     n_jobs = test.n_jobs
     if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None, a number of threads or -1 for all; got {n_jobs!r}.")
-    return Plan(check_resamples(test.n_resamples), draw_seed(test.random_state), n_jobs)
+    return Plan(check_resamples(test.n_resamples), draw_seed(test.random_state), test.n_jobs)
