@@ -1,6 +1,7 @@
 """Compare two treatments on paired, right-censored survival data."""
 
-from rte_learn import competitors, datasets, exceptions, metrics, simulation
+from rte_learn import competitors, datasets, exceptions, metrics, plotting, simulation
+from rte_learn._data.files.table import read_table
 from rte_learn._data.reshape import pairs_from_long
 from rte_learn._effects.between_arms import MarginalTreatmentEffect, RestrictedMeanDifference
 from rte_learn._effects.per_pair import pseudo_values, to_competing_risks
@@ -33,7 +34,9 @@ __all__ = [
     "exceptions",
     "metrics",
     "pairs_from_long",
+    "plotting",
     "pseudo_values",
+    "read_table",
     "simulation",
     "to_competing_risks",
 ]

@@ -155,7 +155,7 @@ def _arms(arms: pd.Series, treated: Any, control: Any) -> tuple[Array, Array]:
         raise ValueError(
             f"column {arms.name!r} has more than two arms: {listing(values, 10)} "
             f"({show(values[rarest])} at {Column.of('', arms).where(codes == rarest)}). "
-            "Correct the labels, or choose the arm to compare with through control=."
+            "Correct the labels, or choose the arm to compare with through control= (--control)."
         )
     return in_arm1, ~in_arm1
 

@@ -14,6 +14,7 @@ from rte_learn._typing import Array
 
 _NANOSECONDS_A_DAY = 86_400e9
 _TOLERANCE, _FLOAT32_TOLERANCE = 1e-9, 1e-6
+TIME_MEND = "Write each time as a plain number, and mark censoring in the event column."
 _MAKE_DURATIONS = (
     "Make durations by subtracting the start date (end - start), then give the times and tau "
     "all as timedelta, or all as numbers in one unit: (end - start) / pd.Timedelta(days=1)."
@@ -104,9 +105,7 @@ def check_times(column: Column, range_mend: str = "") -> tuple[Array, Clock]:
     if durations == {True}:
         times, clock = _days(column.name, values), Clock(durations=True)
     else:
-        numbers = column.numbers(
-            "Write each time as a plain number, and mark censoring in the event column."
-        )
+        numbers = column.numbers(TIME_MEND)
         if kinds & {np.float32, np.float16}:
             clock = Clock(tolerance=_FLOAT32_TOLERANCE)
         times = np.ascontiguousarray(

@@ -1,0 +1,175 @@
+"""Turn columns of cells into labels, flags and numbers."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from rte_learn._data.columns import Column, listing
+from rte_learn._typing import Array
+from rte_learn._warn import warn
+from rte_learn.exceptions import DataWarning
+
+# Only a workbook's fractions are floats: as text they would raise doubt about the decimal mark.
+Cell: TypeAlias = str | float
+MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "."})
+FLAG_WORDS = {"true": 1, "false": 0, "yes": 1, "no": 0}
+MARKS = (".", ",")
+_OPTION = "decimal='.' or decimal=',' (--decimal)"
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+        rf"|[1-9]\d{{0,2}}([{other} '’\xa0\u202f\u2009])\d{{3}}(?:\1\d{{3}})*(?:[{mark}]\d*)?)",
+        re.ASCII,
+    )
+    for mark, other in (MARKS, MARKS[::-1])
+}
+
+
+def tidy(cell: Cell) -> str:
+    """Return a cell's text without what cannot be seen: outer spaces, and how accents are coded."""
+    text = str(cell).strip()
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", text).strip("\ufeff\u200b").strip()
+
+
+def number(cell: Cell, mark: str) -> float | None:
+    """Return a tidy cell's value with ``mark`` as the decimal mark: NaN if missing, None if odd."""
+    if isinstance(cell, float):
+        return cell
+    match = _NUMBER[mark].fullmatch(cell)
+    if match is None:
+        return np.nan if cell.lower() in MISSING else None
+    return float((cell.replace(match[1], "") if match[1] else cell).replace(",", "."))
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """One column of a file. Each distinct cell is read once."""
+
+    name: str
+    codes: Array
+    distinct: list[Cell]
+    lines: pd.Index
+
+    @classmethod
+    def of(cls, column: pd.Series) -> "Cells":
+        """Take a column that is indexed by line."""
+        codes, distinct = pd.factorize(column.to_numpy())
+        tidied = [cell if isinstance(cell, float) else tidy(cell) for cell in distinct]
+        return cls(str(column.name), codes, tidied, column.index)
+
+    def spread(self, values: Iterable[Any], dtype: Any = object) -> Array:
+        """Turn a value for each distinct cell into one for each row."""
+        return np.fromiter(values, dtype, len(self.distinct))[self.codes]
+
+    def refuse(self, is_faulty: Callable[[Any], bool], fault: str, mend: str) -> None:
+        """Raise, naming the lines, if any cell is at fault."""
+        column = Column(f"column {self.name!r}", self.spread(self.distinct), self.lines)
+        column.refuse(self.spread(map(is_faulty, self.distinct), bool), fault, mend)
+
+    def labels(self) -> Array:
+        """Return the cells as text. Only an empty one is missing."""
+        return self.spread(str(cell) or None for cell in self.distinct)
+
+    def flags(self) -> Array | None:
+        """Return 1, 0 or NaN for a column of TRUE/FALSE or yes/no, and None for any other."""
+        known = {**FLAG_WORDS, "1": 1, "0": 0, **dict.fromkeys(MISSING, np.nan)}
+        if not all(str(cell).lower() in known for cell in self.distinct):
+            return None
+        words = [str(cell).lower() for cell in self.distinct]
+        if FLAG_WORDS.keys().isdisjoint(words):
+            return None
+        return self.spread(map(known.get, words), float)
+
+    @cached_property
+    def readings(self) -> dict[str, Array]:
+        """The distinct cells' values, under each decimal mark that makes numbers of them all."""
+        found = {}
+        for mark in MARKS:
+            values = []
+            for cell in self.distinct:
+                if (value := number(cell, mark)) is None:
+                    break
+                values.append(value)
+            else:
+                found[mark] = np.array(values, dtype=float)
+        return found
+
+    def whole_numbers(self) -> bool:
+        """Tell whether every cell is written as an integer."""
+        return all(isinstance(c, str) and c.lstrip("+-").isdigit() for c in self.distinct)
+
+
+class Numbers:
+    """Reads a file's numeric columns, which are evidence for each other's decimal mark."""
+
+    def __init__(self, columns: Iterable[Cells], decimal: str | None, sep: str | None) -> None:
+        self._decimal, self._sep = decimal, sep
+        marks = {column.name: self._marks(column) for column in columns}
+        self._witness = {found[0]: name for name, found in marks.items() if len(found) == 1}
+
+    def _marks(self, column: Cells) -> list[str]:
+        """Return the decimal marks that the column could be using."""
+        if self._decimal:
+            return [mark for mark in column.readings if mark == self._decimal]
+        pointed = self._sep == "," and any(
+            "." in str(cell).strip(".") and "," not in str(cell) for cell in column.distinct
+        )
+        return [mark for mark in column.readings if mark == "." or not pointed]
+
+    def can_read(self, column: Cells) -> bool:
+        """Tell whether every cell is a number or missing."""
+        return bool(self._marks(column))
+
+    def read(self, column: Cells, mend: str) -> Array:
+        """Return the column as floats, or raise with ``mend`` if a cell is not a number."""
+        marks = self._marks(column)
+        if not marks:
+            self._refuse_odd_cells(column, mend)
+        values = [column.readings[mark] for mark in marks]
+        if not np.array_equal(values[0], values[-1], equal_nan=True):
+            values = [column.readings[self._settle(column)]]
+        return np.asarray(values[0][column.codes])
+
+    def _refuse_odd_cells(self, column: Cells, mend: str) -> None:
+        column.refuse(
+            lambda cell: all(number(cell, mark) is None for mark in MARKS),
+            "values that are not numbers",
+            mend,
+        )
+        usual = self._decimal or min(
+            ["."] if self._sep == "," else MARKS,
+            key=lambda mark: sum(number(cell, mark) is None for cell in column.distinct),
+        )
+        column.refuse(
+            lambda cell: number(cell, usual) is None,
+            f"numbers that do not fit the decimal mark {usual!r}",
+            f"Use one mark throughout, and name it with {_OPTION}.",
+        )
+
+    def _settle(self, column: Cells) -> str:
+        """Choose the mark for a column such as 1,234 that reads both ways."""
+        if len(self._witness) != 1:
+            column.refuse(
+                lambda cell: isinstance(cell, str) and cell != "." and bool(set(MARKS) & set(cell)),
+                "numbers in which a thousands mark cannot be told from a decimal mark",
+                f"Name the decimal mark with {_OPTION}.",
+            )
+        ((mark, witness),) = self._witness.items()
+        other = "," if mark == "." else "."
+        grouped = [c for c in column.distinct if isinstance(c, str) and other in c.strip(".")]
+        if grouped:
+            warn(
+                f"In column {column.name!r}, {other!r} was read as a thousands mark "
+                f"({listing(grouped, 2)}), because column {witness!r} has {mark!r} as its decimal "
+                f"mark. If that is wrong, give {_OPTION}.",
+                DataWarning,
+            )
+        return mark
