@@ -1,5 +1,14 @@
+import os
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
 from hypothesis import HealthCheck, settings
 
+from rte_learn._cli.main import main
+
+os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile(
     "quick",
     max_examples=60,
@@ -10,3 +19,23 @@ settings.register_profile(
 )
 settings.register_profile("thorough", settings.get_profile("quick"), max_examples=1500)
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run rte-learn analyze on a file's contents; return the exit status, stdout and stderr."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(content, options):
+        Path("data.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+        status = main(["analyze", "data.csv", "--seed", "1", *shlex.split(options)])
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,5 +1,6 @@
 """Data and strategies that several test modules use."""
 
+import io
 import json
 from pathlib import Path
 
@@ -57,3 +58,15 @@ def exponential_pairs(n, seed, rate1=1.0, rate2=1.0, end=3.0):
         life, cut = rng.exponential(size=n) / rate, rng.uniform(size=n) * end
         columns += [np.minimum(life, cut), (life <= cut).astype(int)]
     return pd.DataFrame(dict(zip(NAMES, columns, strict=True)))
+
+
+def workbook(**sheets):
+    """Return the bytes of an .xlsx file with the given rows on each sheet."""
+    book, file = pytest.importorskip("openpyxl").Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(file)
+    return file.getvalue()

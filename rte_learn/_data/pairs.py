@@ -134,7 +134,9 @@ def _build(columns: list[Column], sample_weight: Any, groups: Any, X: Any = None
 
 def _count_rows(X: Any) -> int:
     try:
-        return int(X.shape[0] if hasattr(X, "shape") else len(X))
+        if hasattr(X, "shape"):
+            return int(X.shape[0])
+        return len(X if hasattr(X, "__len__") else np.asarray(X))
     except (TypeError, IndexError):
         raise ValueError(f"X must have a row for each pair; got {type(X).__name__}.") from None
 

@@ -31,6 +31,11 @@ class ThetaModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def _finish(self, pairs: Pairs, fit: AalenJohansen) -> None:
         self.tau_ = pairs.clock.restore(fit.outcomes.horizon)
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags.poor_score = True  # the score is not R², and is never above 0
+        return tags
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "tau_")
 

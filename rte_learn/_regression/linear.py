@@ -1,6 +1,6 @@
 """A generalized estimating equation on pseudo-values."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -56,6 +56,9 @@ class RTELinearModel(ThetaModel):
     adult          0.62  0.27    0.10     1.14    0.02
     """
 
+    # With routing on, the groups that split the folds also cluster the standard errors.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
+
     def __init__(self, tau: Any = None, *, link: str = "logit") -> None:
         self.tau = tau
         self.link = link
@@ -79,7 +82,7 @@ class RTELinearModel(ThetaModel):
         self
             The fitted model.
         """
-        self._link = _LINKS[check_choice("link", self.link, _LINKS)]
+        self._link = check_choice("link", self.link, _LINKS)  # by name, so that it pickles
         pairs, fit = self._start(X, y, sample_weight, groups)
         pairs.warn_if_ungrouped()
         data = fit.outcomes
@@ -93,7 +96,7 @@ class RTELinearModel(ThetaModel):
         to_user = to_user @ np.linalg.inv(triangle) * np.sqrt(n_rows)
         weight = np.ones(n_rows) if data.weight is None else data.weight
         beta, influence = _solve(
-            design * np.sqrt(n_rows), pseudo_values_of(fit)[data.order], weight, self._link
+            design * np.sqrt(n_rows), pseudo_values_of(fit)[data.order], weight, _LINKS[self._link]
         )
         se = np.full(len(beta), np.inf)
         if influence is not None:
@@ -118,7 +121,7 @@ class RTELinearModel(ThetaModel):
             Predictions, clipped to [0, 1].
         """
         linear = self._numeric(X, reset=False) @ self.coef_ + self.intercept_
-        return np.asarray(np.clip(self._link.inverse(linear), 0, 1))
+        return np.asarray(np.clip(_LINKS[self._link].inverse(linear), 0, 1))
 
     def summary(self) -> pd.DataFrame:
         """Return each term on the scale of the link, with a 95% interval and a test of 0.
