@@ -11,7 +11,7 @@ from typing import Any
 from rte_learn._data.files.cells import MARKS, number, tidy
 from rte_learn._data.files.layout import PROBE, Expected, Rows, count_values, named_row
 
-_USUAL, _RARE = ("\t", ";", ","), ("|", " ")
+_SEPARATORS = ("\t", ";", ",", "|", " ")
 _DECLARED = re.compile(r'"?sep=([^\r\n"])"?\1*(?=[\r\n])', re.IGNORECASE)  # Excel's first line
 _PROBE_CHARACTERS = 1 << 20
 
@@ -29,7 +29,7 @@ def split(text: str, sep: str | None, expected: Expected) -> Rows:
         text, sep = text[declared.end() :], sep or declared[1]
     if sep is None:
         start = text[:_PROBE_CHARACTERS]
-        sep = max((*_USUAL, *_RARE), key=lambda candidate: _merit(start, candidate, expected))
+        sep = max(_SEPARATORS, key=lambda candidate: _merit(start, candidate, expected))
     rows, reader, line = Rows(sep=sep), _reader(text, sep, strict=True), 1
     try:
         for row in reader:
@@ -56,17 +56,18 @@ def _merit(text: str, sep: str, expected: Expected) -> tuple[bool, bool, int, in
     cells = [cell for row in rows for cell in map(tidy, row) if cell]
     return (
         named_row(rows, expected) is not None,
-        sep in _USUAL and widths.total() >= len(rows) / 2,
+        sep != " " and widths.total() > 1,  # a last resort, since any text has spaces
         sum(any(number(cell, mark) is not None for mark in MARKS) for cell in cells),
-        max(widths.values(), default=0) if sep in _USUAL else 0,
+        max(widths.values(), default=0),
     )
 
 
 def _refuse_swallowed_rows(row: list[str], sep: str, line: int) -> None:
     """Raise if a cell that spans lines holds whole rows, as two stray quotes would make it."""
-    for later in sep.join(row).splitlines()[1:]:
-        cells = later.split(sep)
-        if len(cells) >= len(row) > 1 and count_values(cells):
+    for cell in row:
+        lines = cell.splitlines()
+        pieces = sep.join(lines).split(sep)
+        if len(lines) > 1 and cell.count(sep) >= len(row) - 1 > 0 and count_values(pieces):
             raise ValueError(
                 f"A quote opens on line {line} and takes in what looks like further rows. "
                 "Remove the stray quote, or the line break inside that cell."

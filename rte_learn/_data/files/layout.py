@@ -72,7 +72,6 @@ def arrange(rows: Rows, expected: Expected) -> RawTable:
         notes.append(f"Skipped the title above the header, which is on line {rows.lines[start]}.")
     names = [tidy(cell) for cell in rows.cells[start]]
     body, lines = rows.cells[start + 1 :], rows.lines[start + 1 :]
-    _refuse_second_header(rows, start)
     if not body:
         raise ValueError(f"The file has no rows of data under line {rows.lines[start]}. Add some.")
     names, grid = _align(names, body, lines)
@@ -110,6 +109,7 @@ def _find_header(rows: Rows, expected: Expected) -> int:
                 "data. Add a row of column names above it, such as time1, event1, time2, event2."
             )
         start = int(names[names < first_data[0]][-1] if first_data else names[0])
+    _refuse_second_header(rows, start)
     like_a_row = np.flatnonzero(filled[:start] >= filled[start:].min())
     for position in like_a_row:
         if data[position] and values[position] >= values[start:][data[start:]].min(initial=99):
@@ -117,7 +117,7 @@ def _find_header(rows: Rows, expected: Expected) -> int:
                 f"There is data on line {rows.lines[position]}, above the header on line "
                 f"{rows.lines[start]}. Move the header to the top, or remove that line."
             )
-    if guessed and (filled[:start] == filled[start]).any():
+    if guessed and any(wide[i] and len(probe[i]) == len(probe[start]) for i in range(start)):
         warn(
             f"Line {rows.lines[start]} was taken as the header, and the text above it as a title, "
             "though that has as many cells. If this is wrong, leave only one row of names.",

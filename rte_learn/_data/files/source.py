@@ -66,12 +66,17 @@ def decode(content: bytes, encoding: str | None) -> str:
                 f"The file is not valid {known} ({error}). Name its encoding with {_OPTION}."
             ) from None
         text = _decode_code_page(content)
-    if "\0" in text:
+    if _is_binary(text):
         raise ValueError(
             "The file holds NUL characters, so it is not plain text. Save it as CSV or .xlsx, "
             f"or name its encoding with {_OPTION}."
         )
-    return text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
+    # DOS programs end a file with Ctrl-Z, and pandas compares text only up to a NUL.
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "\N{SYMBOL FOR NULL}")
+
+
+def _is_binary(text: str) -> bool:
+    return text.count("\0") > len(text) / 20
 
 
 def _shown_encoding(content: bytes) -> str | None:
@@ -91,7 +96,7 @@ def _decode_code_page(content: bytes) -> str:
         name, text = "cp1252 (Windows-1252)", content.decode("cp1252")
     except UnicodeError:  # five bytes have no meaning there
         name, text = "latin-1", content.decode("latin-1")
-    if "\0" not in text:
+    if not _is_binary(text):
         warn(
             f"The file is not UTF-8, so it was read with the encoding {name}. If names or labels "
             f"look wrong, give {_OPTION}.",
