@@ -97,7 +97,7 @@ class WaldTest(ThetaTest):
     """Test θ against the normal distribution.
 
     It is liberal in small samples: in the paper's hardest setting it rejects a true null
-    nearly 10% of the time at a nominal 5%. Prefer `RandomizationTest`.
+    about 10% of the time at a nominal 5%. Prefer `RandomizationTest`.
 
     <parameters>
 

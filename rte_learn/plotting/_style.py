@@ -46,7 +46,8 @@ def legend(ax: Axes, entries: list[tuple[Any, Any]], **options: Any) -> None:
 
 def legend_above(ax: Axes, entries: list[tuple[Any, Any]], columns: int) -> None:
     """Add a legend where it cannot cover the data."""
-    legend(ax, entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns)
+    compact = {"columnspacing": 1, "handletextpad": 0.4, "fontsize": "small"}
+    legend(ax, entries, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, **compact)
 
 
 def arm_labels(labels: Any) -> tuple[str, str]:

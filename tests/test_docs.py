@@ -1,0 +1,52 @@
+"""Run the examples in the README and the manual, page by page."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from rte_learn._cli.arguments import _parser
+from rte_learn._cli.main import main
+
+ROOT = Path(__file__).parents[1]
+BLOCKS = re.compile(r"^```(python|pycon|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = {
+    path.name: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+}
+WITH_EXAMPLES = sorted(
+    n for n, text in PAGES.items() if re.search("^(```py|rte-learn )", text, re.M)
+)
+
+
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_the_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names, runner = {}, doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    for language, code in BLOCKS.findall(PAGES[name]):
+        if "distributed" in code:
+            pytest.importorskip("distributed")
+        if language == "python":
+            exec(code, names)
+        elif language == "pycon":
+            session = doctest.DocTestParser().get_doctest(code, names, name, name, 0)
+            assert runner.run(session, clear_globs=False).failed == 0
+            names = session.globs
+        else:
+            for line in re.findall("^rte-learn (.*)", code.replace("\\\n", ""), re.MULTILINE):
+                assert main(shlex.split(line)) == 0
+
+
+def test_the_manual_names_every_option(capsys):
+    with pytest.raises(SystemExit):
+        _parser().parse_args(["analyze", "--help"])
+    options = set(re.findall(r"^  (--[a-z-]+)", capsys.readouterr().out, re.MULTILINE))
+    assert len(options) > 15
+    assert options <= set(re.findall(r"--[a-z-]+", PAGES["command.md"]))
+
+
+def test_the_api_page_names_every_public_object():
+    from tests.test_package import PUBLIC
+
+    assert set(" ".join(PUBLIC.values()).split()) <= set(re.findall(r"\w+", PAGES["api.md"]))
