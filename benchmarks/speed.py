@@ -36,6 +36,12 @@ def seconds(call: Callable[[], Any], repeat: int = 7) -> float:
     return min(timeit.repeat(call, number=1, repeat=repeat))
 
 
+def ratio(job: Callable[[], Any], yardstick: Callable[[], Any]) -> float:
+    """Time the two in turns, so that a change in the machine's load hits both."""
+    ours, theirs = np.min([(seconds(job, 1), seconds(yardstick, 1)) for _ in range(7)], axis=0)
+    return ours / theirs
+
+
 def draw(n: int) -> list[np.ndarray]:
     """Return exponential pairs with about a third of the members censored."""
     rng, columns = np.random.default_rng(0), []
@@ -85,10 +91,10 @@ def memory() -> Iterator[Line]:
 def scaling() -> Iterator[Line]:
     for power in (4, 5, 6, 7):
         data = draw(10**power)
-        taken = seconds(partial(fit, data))
-        yield f"fit, 1e{power} pairs: ms", 1000 * taken, None
+        job = partial(fit, data)
+        yield f"fit, 1e{power} pairs: ms", 1000 * seconds(job), None
         ceiling = 3 if power == 6 else None
-        yield f"fit, 1e{power} pairs / one argsort", taken / seconds(data[0].argsort), ceiling
+        yield f"fit, 1e{power} pairs / one argsort", ratio(job, data[0].argsort), ceiling
 
 
 def estimators() -> Iterator[Line]:
@@ -105,8 +111,8 @@ def estimators() -> Iterator[Line]:
         ).fit(table),
     }
     for name, job in jobs.items():
-        ratio = seconds(job) / seconds(partial(fit, data))
-        yield f"{name}, 1e6 pairs / one fit", ratio, 3 if name == "pseudo_values" else 10
+        ceiling = 3 if name == "pseudo_values" else 10
+        yield f"{name}, 1e6 pairs / one fit", ratio(job, partial(fit, data)), ceiling
 
 
 def against_c(library: str, path: str, ceilings: tuple[float, float]) -> list[Line]:
@@ -117,9 +123,9 @@ def against_c(library: str, path: str, ceilings: tuple[float, float]) -> list[Li
         decided = int(rte.to_competing_risks(*data, tau=1)["cause"].isin([1, 2]).sum())
         kinds = (rte.RandomizationTest, rte.BootstrapTest)
         for kind, steps, ceiling in zip(kinds, (decided, n), ceilings, strict=True):
-            ours = seconds(partial(kind(1, n_resamples=count).fit, *data))
-            ratio = ours / seconds(partial(loop, steps, count))
-            lines.append((f"{kind.__name__}, {path}, {n} pairs / the C loop", ratio, ceiling))
+            job = partial(kind(1, n_resamples=count).fit, *data)
+            found = ratio(job, partial(loop, steps, count))
+            lines.append((f"{kind.__name__}, {path}, {n} pairs / the C loop", found, ceiling))
     return lines
 
 
@@ -129,7 +135,8 @@ def resampling() -> Iterator[Line]:
         return
     with tempfile.TemporaryDirectory() as folder:
         source, library = Path(__file__).with_name("yardstick.c"), f"{folder}/yardstick.so"
-        flags = ["-O3", "-march=native", "-fPIC", "-shared"]
+        # Not -O3, at which GCC fuses two steps into scalar code and the loop is far slower.
+        flags = ["-O2", "-march=native", "-fopenmp-simd", "-funroll-loops", "-fPIC", "-shared"]
         subprocess.run(["cc", *flags, "-o", library, source], check=True)
         if find_spec("numba"):
             yield from apart(against_c, library, "Numba", (3, 25), NUMBA_DISABLE_JIT="0")

@@ -1,4 +1,4 @@
-"""The paper's simulation study: python benchmarks/study.py [--quick] [size] [tails] [power].
+"""The paper's simulation study: python benchmarks/study.py [--quick] [part ...].
 
 Each finished cell is written to its own file, and a later run carries on from those.
 """
@@ -8,11 +8,13 @@ import itertools
 import time
 import zlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 import study_report
+from scipy import stats
 
 from rte_learn import BootstrapTest, PairedTest, RandomizationTest, WaldTest, competitors
 from rte_learn.simulation import Scenario, power_scenario, simulate, size_scenario
@@ -89,10 +91,23 @@ def power_cells(quick: bool) -> Iterator[Cell]:
         yield Cell(labels, scenario, tests, n, 100 if quick else 1000)
 
 
+def horizon_cells(quick: bool) -> Iterator[Cell]:
+    """Yield the third alternative with shorter follow-up, where the unresolved tail is large."""
+    options = {"alternative": "greater", "n_resamples": 1000}
+    tests = {
+        f"{tail} {tau}": RandomizationTest(tau, tail=tail, **options)
+        for tail, tau in itertools.product(("widen", "tie"), (1.3, 0.65, 0.5, 0.3))
+    }
+    for end in (2.0, 1.0, 0.7):
+        scenario = replace(power_scenario(3, "gumbel", 1.25), censoring=stats.uniform(0, end))
+        yield Cell({"follow_up": end}, scenario, tests, 50, 100 if quick else 2000)
+
+
 PARTS: dict[str, Callable[[bool], Iterator[Cell]]] = {
     "size": size_cells,
     "tails": tail_cells,
     "power": power_cells,
+    "horizon": horizon_cells,
 }
 
 

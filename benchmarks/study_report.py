@@ -95,3 +95,10 @@ def power(cells: pd.DataFrame, folder: Path) -> None:
     figure.supylabel("Power with 50 pairs")
     figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.savefig(folder / "power.png", dpi=110)
+
+
+def horizon(cells: pd.DataFrame, folder: Path) -> None:
+    """Show power for each length of follow-up and each τ."""
+    cells[["tail", "tau"]] = cells["test"].str.split(expand=True)
+    print("Power in %:")
+    show(100 * cells.pivot(index=["follow_up", "tail"], columns="tau", values="rejection_rate"))
