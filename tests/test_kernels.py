@@ -7,7 +7,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from pytest import approx
 
 from rte_learn import BootstrapTest, RandomizationTest
@@ -30,6 +30,7 @@ def assert_paths_agree(test, data):
 @quiet
 @pytest.mark.parametrize("kind", [RandomizationTest, BootstrapTest])
 @given(tied_rows(25), taus, tails)
+@example(rows=[(0, 0, 0, 0), (1, 0, 1, 1)], tau=2, tail="drop")  # resamples with no one left
 def test_paths_agree_on_small_tied_data(kind, rows, tau, tail):
     assert_paths_agree(kind(tau, tail=tail, n_resamples=333, random_state=2), rows)
 

@@ -48,9 +48,14 @@ class Outcomes:
         return np.flatnonzero(self.cause != CENSORED)
 
     @cached_property
+    def seen(self) -> Array:
+        """The cause of each seen outcome."""
+        return self.cause.take(self.events)
+
+    @cached_property
     def sign(self) -> Array:
         """+1, −1 or 0 for each seen win, loss or tie."""
-        return SIGN.take(self.cause.take(self.events))
+        return SIGN[self.seen]
 
     @property
     def horizon(self) -> float:

@@ -68,7 +68,7 @@ class AalenJohansen:
 
     def masses(self, cause: int) -> Array:
         """Return the probability that each seen outcome adds to one cause."""
-        return np.where(self.outcomes.cause[self.outcomes.events] == cause, self.limit.mass, 0.0)
+        return np.asarray(self.limit.mass * (self.outcomes.seen == cause))
 
     def probability(self, cause: int) -> float:
         """Return the cumulative incidence of a cause at the horizon."""

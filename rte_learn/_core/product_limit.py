@@ -43,13 +43,13 @@ class ProductLimit:
         self.events, self.n_rows = events, n_rows
         if weight is None:
             self.weight: Array | float = 1.0
-            self.at_risk = (n_rows - events).astype(float)
+            self.at_risk = np.subtract(n_rows, events, dtype=float)
             beyond = self.at_risk - 1
         else:
             self.weight = weight.take(events, axis=-1)
             beyond = tail_sums(weight).take(events + 1, axis=-1)
             self.at_risk = np.maximum(beyond + self.weight, _TINY)
-        self.keep = beyond / self.at_risk
+        self.keep = np.divide(beyond, self.at_risk, out=beyond)
         if weight is not None and not weight[..., -1].all():
             self.keep[self.at_risk == _TINY] = 1  # a resample with no one left here
         self.survival = np.ones((*self.keep.shape[:-1], len(events) + 1))
@@ -64,12 +64,18 @@ class ProductLimit:
         ahead = tail_sums(self.mass * values)
         if tail:
             ahead += tail * self.left[..., None]
-        following = ahead[..., 1:] / np.maximum(self.survival[..., 1:], _TINY)
-        return ahead[..., 0].copy(), values - following
+        # In place: on a large sample, fresh arrays cost more than the arithmetic.
+        following = ahead[..., 1:]
+        alive = self.survival[..., 1:]
+        following /= alive if self.left.all() else np.maximum(alive, _TINY)
+        return ahead[..., 0].copy(), np.subtract(values, following, out=following)
 
     def greenwood(self, contrast: Array) -> Array:
         """Return the variance of a mean, with the weights taken as counts of pairs."""
-        return np.asarray((self.share * self.mass * self.keep * contrast**2).sum(axis=-1))
+        terms = np.square(contrast)
+        for factor in (self.mass, self.keep, self.share):  # share is huge only where mass is 0
+            terms *= factor
+        return np.asarray(terms.sum(axis=-1))
 
     def derivative(self, contrast: Array) -> Array:
         """Return the derivative of a mean with respect to each row's weight."""
