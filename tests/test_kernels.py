@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tracemalloc
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -15,9 +16,10 @@ from rte_learn._core import kernels, stream
 from rte_learn.competitors import PairedLogRankTest
 from tests.support import case, exponential_pairs, quiet, tails, taus, tied_rows
 
+needs_numba = pytest.mark.skipif(not find_spec("numba"), reason="Numba is not installed")
+
 
 def assert_paths_agree(test, data):
-    pytest.importorskip("numba")
     assert kernels.best() is not kernels.NUMPY
     compiled = test.fit(data).null_distribution_, test.pvalue_
     with pytest.MonkeyPatch.context() as patch:
@@ -27,6 +29,7 @@ def assert_paths_agree(test, data):
     assert test.pvalue_ == compiled[1]
 
 
+@needs_numba
 @quiet
 @pytest.mark.parametrize("kind", [RandomizationTest, BootstrapTest])
 @given(tied_rows(25), taus, tails)
@@ -35,6 +38,7 @@ def test_paths_agree_on_small_tied_data(kind, rows, tau, tail):
     assert_paths_agree(kind(tau, tail=tail, n_resamples=333, random_state=2), rows)
 
 
+@needs_numba
 @pytest.mark.parametrize("kind", [RandomizationTest, BootstrapTest, PairedLogRankTest])
 @pytest.mark.parametrize(("n", "n_resamples"), [(201, 30_001), (40_000, 130)])
 def test_paths_agree_across_blocks(kind, n, n_resamples):
@@ -81,8 +85,8 @@ def analyse_elsewhere(cache, prelude="", **variables):
     return compiled == "True"
 
 
+@needs_numba
 def test_a_damaged_cache_does_not_stop_an_analysis(tmp_path):
-    pytest.importorskip("numba")
     assert analyse_elsewhere(tmp_path)
     cached = list(tmp_path.rglob("*.nb[ic]"))
     assert cached
@@ -91,8 +95,8 @@ def test_a_damaged_cache_does_not_stop_an_analysis(tmp_path):
     assert analyse_elsewhere(tmp_path)
 
 
+@needs_numba
 def test_a_read_only_cache_does_not_stop_an_analysis(tmp_path):
-    pytest.importorskip("numba")
     # File modes do not bind root, so refuse the writes that Numba probes each folder with.
     prelude = (
         "import tempfile\n"

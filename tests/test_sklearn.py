@@ -88,6 +88,7 @@ def cannot_apply(estimator):
             (
                 "check_sample_weights_not_overwritten",
                 "check_sample_weight_equivalence_on_dense_data",
+                "check_sample_weight_equivalence_on_sparse_data",
             ),
             "competitors refuse weights",
         )

@@ -35,6 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, ImportError) as error:
         _tell("error", [str(error)])
         return _MISTAKE
+    except MemoryError:
+        _tell("error", ["Out of memory. Save only the columns that the analysis needs."])
+        return _MISTAKE
     except KeyboardInterrupt:
         return _INTERRUPTED
     return 0
