@@ -191,6 +191,13 @@ def test_a_wrong_recorded_size_drops_no_row():
     assert len(read(rewritten(workbook(data=[NAMES, *ROWS]), b"A1:D3", b"A1:D2"))) == 2
 
 
+def test_a_damaged_workbook_gets_one_line_with_the_cause():
+    content = rewritten(workbook(data=[NAMES, *ROWS]), b'state="visible"', b'state="odd"')
+    with pytest.raises(ValueError, match=r"not a readable \.xlsx.*must be one of") as caught:
+        read(content)
+    assert "\n" not in str(caught.value)
+
+
 def test_limits(tmp_path, monkeypatch):
     monkeypatch.setattr("rte_learn._data.files.source.MAX_BYTES", 50_000)
     (tmp_path / "large.csv").write_bytes(b"1" * 50_001)

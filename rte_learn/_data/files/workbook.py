@@ -58,8 +58,10 @@ def read_sheet(content: bytes, sheet: str | int | None) -> Rows:
 
 
 def _damaged(error: Exception) -> ValueError:
+    # openpyxl wraps the cause in several lines that only point to it.
+    cause = " ".join(str(error.__cause__ or error).split())
     return ValueError(
-        f"The file is not a readable .xlsx workbook ({error}). Save it again as .xlsx or CSV."
+        f"The file is not a readable .xlsx workbook ({cause}). Save it again as .xlsx or CSV."
     )
 
 
