@@ -58,6 +58,11 @@ class Outcomes:
         return SIGN[self.seen]
 
     @property
+    def weight_or_ones(self) -> Array:
+        """Each pair's weight, for code with no shortcut for equal ones."""
+        return np.ones(len(self.time)) if self.weight is None else self.weight
+
+    @property
     def horizon(self) -> float:
         """τ, or the largest time if none was given."""
         return float(self.time[-1]) if self.tau is None else self.tau
@@ -65,22 +70,22 @@ class Outcomes:
 
 def sort_outcomes(pairs: Pairs, tau: float | None) -> Outcomes:
     """Classify and sort the pairs, once for each horizon."""
-    key = ("outcomes", tau)
-    if key not in pairs.memo:
-        kept, rows = without_zero_weights(pairs)
-        time, cause = classify(kept, tau)
-        order, time = sort_times(time, pairs.clock.tolerance, TIE - cause, kept.weight, kept.group)
-        pairs.memo[key] = Outcomes(
-            order=order if rows is None else rows[order],
-            time=time,
-            cause=cause.take(order),
-            weight=None if kept.weight is None else kept.weight[order],
-            group=None if kept.group is None else renumber(kept.group[order]),
-            n_rows=len(pairs),
-            tau=tau,
-        )
-    outcomes: Outcomes = pairs.memo[key]
-    return outcomes
+    return pairs.once(("outcomes", tau), lambda: _sort(pairs, tau))
+
+
+def _sort(pairs: Pairs, tau: float | None) -> Outcomes:
+    kept, rows = without_zero_weights(pairs)
+    time, cause = classify(kept, tau)
+    order, time = sort_times(time, pairs.clock.tolerance, TIE - cause, kept.weight, kept.group)
+    return Outcomes(
+        order=order if rows is None else rows[order],
+        time=time,
+        cause=cause.take(order),
+        weight=None if kept.weight is None else kept.weight[order],
+        group=None if kept.group is None else renumber(kept.group[order]),
+        n_rows=len(pairs),
+        tau=tau,
+    )
 
 
 def without_zero_weights(pairs: Pairs) -> tuple[Pairs, Array | None]:

@@ -56,7 +56,7 @@ class Curve:
 
     def _decompose(self) -> _Terms:
         data, limit = self._fit.outcomes, self._fit.limit
-        w = np.ones(len(data.time)) if data.weight is None else data.weight
+        w = data.weight_or_ones
         net = head_sums(limit.mass * data.sign)
         after = limit.survival[1:]
         q = np.divide(1, after, out=np.zeros_like(after), where=after > 0)

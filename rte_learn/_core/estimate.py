@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rte_learn._core.causes import TIE, Outcomes, count_units
+from rte_learn._core.causes import CENSORED, TIE, Outcomes, count_units
 from rte_learn._core.intervals import Estimate
 from rte_learn._core.product_limit import ProductLimit, snap, standard_error
 from rte_learn._typing import Array
@@ -91,7 +91,7 @@ class AalenJohansen:
         weights = np.zeros(len(data.time))
         weights[data.events] = self.limit.mass
         if self.limit.left > 0:
-            last = (data.time == data.time[-1]) & (data.cause == 0)
-            share = last if data.weight is None else last * data.weight
+            last = (data.time == data.time[-1]) & (data.cause == CENSORED)
+            share = last * data.weight_or_ones
             weights += self.limit.left * share / share.sum()
         return weights

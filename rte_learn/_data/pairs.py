@@ -1,7 +1,8 @@
 """The one validator: every form of input becomes a `Pairs`."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from rte_learn._typing import Array
 from rte_learn._warn import warn
 from rte_learn.exceptions import DataWarning, MatchedSetsWarning
 
+_Result = TypeVar("_Result")
 FLAG_MEND = (
     "Use 1 for an event and 0 for censoring: for R's 1/2 coding subtract 1, and for other codes "
     "pass status == code. Keep scalers away from the outcome columns."
@@ -32,11 +34,17 @@ class Pairs:
     weight: Array | None = None  # mean 1 over the positive ones; None if all are equal
     group: Array | None = None  # rank of the label
     ungrouped_sets: bool = False
-    # Work that several estimators on these same pairs can share.
-    memo: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+    _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.time1)
+
+    def once(self, key: Hashable, compute: Callable[[], _Result]) -> _Result:
+        """Do a piece of work once, so that several estimators on these pairs can share it."""
+        if key not in self._memo:
+            self._memo[key] = compute()
+        result: _Result = self._memo[key]
+        return result
 
     def take(self, rows: Any) -> "Pairs":
         """Return some of the rows."""

@@ -29,9 +29,7 @@ def aalen_johansen(pairs: Pairs, tau: Any, tail: str = "tie") -> AalenJohansen:
     """Return the fit for a user's ``tau`` and ``tail``, with warnings about the tail."""
     horizon = pairs.clock.horizon(tau)
     key = ("fit", horizon, check_choice("tail", tail, TAILS))
-    if key not in pairs.memo:
-        pairs.memo[key] = AalenJohansen(sort_outcomes(pairs, horizon), tail)
-    fit: AalenJohansen = pairs.memo[key]
+    fit = pairs.once(key, lambda: AalenJohansen(sort_outcomes(pairs, horizon), tail))
     _warn_unresolved(fit, pairs.clock)
     _warn_thin(fit, pairs.clock)
     return fit

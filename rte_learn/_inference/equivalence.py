@@ -100,10 +100,7 @@ class EquivalenceTest(PairedTest):
                 f"got {given!r}."
             )
         test: ThetaTest = clone(given)
-        if test.tau is None:
-            test.tau = self.tau
-        elif self.tau is not None and self.tau != test.tau:
-            raise ValueError(f"tau is {self.tau}, but the test's tau is {test.tau}. Give just one.")
+        test._require_horizon(self.tau)
         check_number("The test's confidence_level", test.confidence_level, 0.5, 1)
         return test
 

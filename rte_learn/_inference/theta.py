@@ -71,6 +71,13 @@ class ThetaTest(PairedTest):
         self.tail = tail
         self.confidence_level = confidence_level
 
+    def _require_horizon(self, tau: Any) -> None:
+        """Take the caller's ``tau``, unless the test already has a different one."""
+        if self.tau is None:
+            self.tau = tau
+        elif tau is not None and tau != self.tau:
+            raise ValueError(f"tau is {tau}, but the test's tau is {self.tau}. Give just one.")
+
     def _reference(self, pairs: Pairs, fit: AalenJohansen) -> Reference:
         return Normal()
 
@@ -145,10 +152,7 @@ class _ResamplingTest(ThetaTest):
         # Tests that differ only in scale, level or hypothesis use the same resamples.
         plan = resampling_plan(self)
         key = (method, fit.outcomes.tau, fit.tail_sign, plan.n_resamples, plan.seed)
-        if key not in pairs.memo:
-            pairs.memo[key] = method(fit, plan)
-        resamples: Resamples = pairs.memo[key]
-        return resamples
+        return pairs.once(key, lambda: method(fit, plan))
 
 
 @filled(parameters=_PARAMETERS, attributes=_ATTRIBUTES)

@@ -82,8 +82,7 @@ class RTECoxModel(ThetaModel):
         columns, self._mean, self._scale = standardize(self._numeric(X, reset=True)[data.order])
         if penalizer == 0 and data.sign.any():
             self._require_full_rank(columns)
-        weight = np.ones(len(columns)) if data.weight is None else data.weight
-        step = steps(data.time)
+        weight, step = data.weight_or_ones, steps(data.time)
         in_time = data.time < (np.inf if data.tau is None else data.tau)
         events = [(data.cause == cause) & in_time for cause in _CAUSES.values()]
         self._coef = np.column_stack(

@@ -94,10 +94,8 @@ class RTELinearModel(ThetaModel):
         to_user = np.diag(np.append(1, 1 / scale))
         to_user[0, 1:] = -mean / scale
         to_user = to_user @ np.linalg.inv(triangle) * np.sqrt(n_rows)
-        weight = np.ones(n_rows) if data.weight is None else data.weight
-        beta, influence = _solve(
-            design * np.sqrt(n_rows), pseudo_values_of(fit)[data.order], weight, _LINKS[self._link]
-        )
+        target, link = pseudo_values_of(fit)[data.order], _LINKS[self._link]
+        beta, influence = _solve(design * np.sqrt(n_rows), target, data.weight_or_ones, link)
         se = np.full(len(beta), np.inf)
         if influence is not None:
             se = _sandwich(membership(data.group, None, n_rows).T @ influence, to_user)

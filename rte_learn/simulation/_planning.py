@@ -102,8 +102,8 @@ def required_pairs(
     source = scenario_or_pilot_table
     default = source.tau if tau is None and isinstance(source, Scenario) else tau
     on_theta = settle_horizon(test, default)
-    if on_theta is not None and tau is not None and on_theta.tau != tau:
-        raise ValueError(f"tau is {tau}, but the test's tau is {on_theta.tau}. Give just one.")
+    if on_theta is not None:
+        on_theta._require_horizon(tau)
     horizon, tail = (default, "tie") if on_theta is None else (on_theta.tau, on_theta.tail)
     population = _population(source, horizon, check_choice("tail", tail, TAILS), seed)
     _check_smallest_p(on_theta or test, alpha / _sides(test))
