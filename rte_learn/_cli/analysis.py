@@ -128,15 +128,16 @@ def _count(effect: RelativeTreatmentEffect) -> dict[str, int]:
 
 def _split(data: Data) -> dict[str, pd.DataFrame]:
     table = data.table
-    parts = dict(iter(table.groupby(SUBGROUP)))
+    grouped = table.groupby(SUBGROUP)
+    parts = dict(iter(grouped))
     if len(parts) < 2:
         raise ValueError(
             f"--by column {data.by!r} has only the value {listing(parts)}, so there are no "
             "subgroups to compare. Use another column."
         )
-    units, unit = table.groupby(SUBGROUP).size(), "pair"
+    units, unit = grouped.size(), "pair"
     if SET_COLUMN in table:
-        units, unit = table.groupby(SUBGROUP)[SET_COLUMN].nunique(), "matched set"
+        units, unit = grouped[SET_COLUMN].nunique(), "matched set"
         if units.sum() > table[SET_COLUMN].nunique():
             raise ValueError(
                 f"--by column {data.by!r} differs within a matched set, so the subgroups would "

@@ -57,20 +57,20 @@ def for_prediction(pairs: Pairs, tau: Any) -> AalenJohansen:
 
 def warn_no_spread(estimate: Estimate) -> None:
     """Warn if the standard error is 0."""
-    if not estimate.n_seen:
-        if estimate.se == 0:
-            warn(
-                "No pair's outcome was seen, so the data say nothing: the interval holds every "
-                "possible value, and p is 1. Check the event flags.",
-                DegenerateEstimateWarning,
-            )
-    elif estimate.se == 0:
-        warn(
+    if estimate.se != 0:
+        return
+    if estimate.n_seen:
+        message = (
             "The standard error is 0, as when pairs are all wins, all losses or all ties. "
             f"Intervals and p-values use an exact binomial bound on the {estimate.n_seen} "
-            "outcome(s) seen instead.",
-            DegenerateEstimateWarning,
+            "outcome(s) seen instead."
         )
+    else:
+        message = (
+            "No pair's outcome was seen, so the data say nothing: the interval holds every "
+            "possible value, and p is 1. Check the event flags."
+        )
+    warn(message, DegenerateEstimateWarning)
 
 
 def _warn_unresolved(fit: AalenJohansen, clock: Clock) -> None:

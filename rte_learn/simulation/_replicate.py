@@ -72,14 +72,19 @@ def _runner(template: PairedTest) -> Callable[[Pairs, int], dict[str, Any]]:
     """Return a function that fits a fresh, seeded copy of a test."""
     parameters = template.get_params()
     seeded = [name for name in parameters if name.rpartition("__")[2] == "random_state"]
-    ours = type(template).__module__.startswith("rte_learn.") and "test" not in parameters
+
+    def run_a_clone(pairs: Pairs, seed: int) -> dict[str, Any]:
+        test = clone(template).set_params(**dict.fromkeys(seeded, seed))
+        return result_row(fit_test(test, pairs))
+
+    if not type(template).__module__.startswith("rte_learn.") or "test" in parameters:
+        return run_a_clone
     # Cloning costs as much as a fit, and this package's plain tests keep nothing between fits.
     reused = clone(template)
 
-    def run(pairs: Pairs, seed: int) -> dict[str, Any]:
-        test = reused if ours else clone(template).set_params(**dict.fromkeys(seeded, seed))
-        if ours and seeded:
-            test.random_state = seed
-        return result_row(fit_test(test, pairs))
+    def run_again(pairs: Pairs, seed: int) -> dict[str, Any]:
+        if seeded:
+            reused.random_state = seed
+        return result_row(fit_test(reused, pairs))
 
-    return run
+    return run_again

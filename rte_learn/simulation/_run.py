@@ -35,10 +35,10 @@ def monte_carlo_se(rate: float, n_replications: int) -> float:
 
 
 def _one_or_more(name: str, values: Any) -> list[Any]:
-    values = list(values) if np.ndim(values) else [values]
-    if not values:
+    listed = list(values) if np.ndim(values) else [values]
+    if not listed:
         raise ValueError(f"{name} is empty. Give one value, or a list of them.")
-    return list(values)
+    return listed
 
 
 def simulate(

@@ -71,8 +71,10 @@ class Cells:
 
     def refuse(self, is_faulty: Callable[[Any], bool], fault: str, mend: str) -> None:
         """Raise, naming the lines, if any cell is at fault."""
-        column = Column(f"column {self.name!r}", self.spread(self.distinct), self.lines)
-        column.refuse(self.spread(map(is_faulty, self.distinct), bool), fault, mend)
+        faulty = list(map(is_faulty, self.distinct))
+        if any(faulty):
+            column = Column(f"column {self.name!r}", self.spread(self.distinct), self.lines)
+            column.refuse(self.spread(faulty, bool), fault, mend)
 
     def labels(self) -> Array:
         """Return the cells as text. Only an empty one is missing."""
