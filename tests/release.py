@@ -23,6 +23,7 @@ from rte_learn._cli.main import main
 
 DATA = Path(__file__).parent / "data"
 RECORD = DATA / "release.json"
+HEART = Path(datasets.__file__).with_name("heart.csv")
 SEEDED = {"random_state": 5, "n_resamples": 299}
 TERMS = ["age", "meno", "size", "grade", "nodes", "pgr", "er"]
 RESULTS = (
@@ -157,39 +158,137 @@ def studies():
     return found
 
 
+def measures():
+    eyes = datasets.load_retinopathy()
+    found = {}
+    for label, table, tau in [("eyes", eyes, 60), ("rats", datasets.load_rats(), 100)]:
+        kinds = [
+            rte.CumulativeRisk(tau),
+            rte.HazardRatio(tau),
+            rte.EffectBeyondMargin(tau, margin=6),
+        ]
+        found[label] = [fitted(kind, table) for kind in kinds]
+    result = rte.analyze(eyes, 60, baseline=["age", "risk", "laser"], margin=6, **SEEDED)
+    return found | {
+        "within": fitted(rte.HazardRatio(60, within_pairs=True), eyes),
+        "combined": fitted(competitors.CombinedLogRankTest(**SEEDED), eyes[:60]),
+        "measures": result.measures.to_dict("index"),
+        "baseline": listed(result.baseline.reset_index()),
+        "flow": listed(result.flow[["kind", "count"]]),
+    }
+
+
+def cohorts():
+    found = {}
+    roles = {"arm": "hormon", "treated": 1, "time": "dtime", "event": "death"}
+    for options in (
+        {"method": "nearest"},
+        {"within": {"age": 3}, "n_controls": 2},
+        {"distance": "propensity", "caliper": 0.1},
+    ):
+        pairs, matcher = matching.match_cohort(
+            datasets.load_rotterdam(), on=TERMS, matcher=matching.PairMatcher(**options), **roles
+        )
+        found[f"matched {options}"] = {
+            "balance": listed(matcher.balance_.reset_index()),
+            "corrected": fitted(rte.BiasCorrectedTest(1826), pairs),
+        }
+    dates = {"treated_at": "transplanted", "start": "accepted", "end": "last_seen"}
+    for options in ({}, {"time_scale": "since_start", "crossover": "censor"}):
+        pairs, matcher = matching.match_cohort(
+            HEART,
+            on=["age", "surgery"],
+            matcher=matching.RiskSetMatcher(**options),
+            event="died",
+            **dates,
+        )
+        found[f"risk sets {options}"] = {
+            "balance": listed(matcher.balance_.reset_index()),
+            "matches": listed(matcher.matches_[["set", "treated", "control"]]),
+            "theta": fitted(rte.RelativeTreatmentEffect("auto"), pairs),
+        }
+    return found
+
+
+def litters():
+    return pd.read_csv(HEART.with_name("rats.csv")).assign(arm=["drug", "a", "b"] * 100)
+
+
+def arms():
+    found = {}
+    roles = {"pair": "litter", "arm": "arm", "time": "time", "event": "status"}
+    for tau, options in [(100, {}), ("auto", {"control": "a"}), (None, {"better": "shorter"})]:
+        result = rte.compare_arms(litters(), tau, **roles, **options, **SEEDED)
+        found[f"{tau} {options}"] = {
+            "comparisons": listed(result.comparisons),
+            "ranking": listed(result.ranking.reset_index()),
+        }
+    return found
+
+
+def run(words, *more):
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
+        main([*words.split(), *map(str, more)])
+    return out.getvalue()
+
+
+def printed(words, *more):
+    found = json.loads(run(f"{words} --json --seed 1", *more))
+    if "flow" in found:  # the steps' wording is free, and so is the way in which they are split
+        found["flow"] = pd.DataFrame(found["flow"]).groupby("kind")["count"].sum().to_dict()
+    return {key: type(v).__name__ if key in FREE_TEXT else v for key, v in found.items()}
+
+
+def analysed(table, flags, command="analyze"):
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(path := Path(folder, "study.csv"))
+        return printed(f"{command} {flags} --n-resamples 299", path)
+
+
 def commands():
-    def run(words, *more):
-        with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
-            main([*words.split(), *map(str, more)])
-        return out.getvalue()
-
-    def printed(words, *more):
-        found = json.loads(run(f"{words} --json --seed 1", *more))
-        return {key: type(v).__name__ if key in FREE_TEXT else v for key, v in found.items()}
-
-    def analysed(table, flags):
-        with tempfile.TemporaryDirectory() as folder:
-            table.to_csv(path := Path(folder, "study.csv"))
-            return printed(f"analyze {flags} --n-resamples 299", path)
-
     cohort = (
         f"--match {' '.join(TERMS)} --arm hormon --treated 1 --time dtime --event death "
         "--then rtime,recur --tau 1826"
     )
+    risk_sets = (
+        "--match age surgery --treated-at transplanted --start accepted --end last_seen "
+        "--event died --time-scale since_start --crossover censor --tau 100"
+    )
     return {
         "flags": {
             name: dict.fromkeys(sorted(re.findall(r"--\w[\w-]*\w", run(f"{name} --help"))), True)
-            for name in ("example", "analyze", "plan")
+            for name in ("example", "analyze", "compare", "plan")
         },
         "wide": analysed(datasets.load_retinopathy(), "--tau 60 --by type"),
         "sets": analysed(datasets.load_rats(), "--tau 100"),
         "cohort": analysed(datasets.load_rotterdam(), cohort),
+        "matched": analysed(
+            datasets.load_rotterdam(), cohort.replace("--then rtime,recur", "--margin 90")
+        ),
+        "risk sets": analysed(pd.read_csv(HEART), risk_sets),
+        "shorter": analysed(
+            datasets.load_retinopathy(), "--tau 60 --better shorter --baseline age risk"
+        ),
+        "arms": analysed(
+            litters(), "--tau 100 --pair litter --arm arm --time time --event status", "compare"
+        ),
         "plan": printed("plan --median 24 --hazard-ratio 0.4 --tau 24 --n-replications 100"),
     }
 
 
 PARTS = {
-    part.__name__: part for part in (signatures, estimators, solved, simulations, studies, commands)
+    part.__name__: part
+    for part in (
+        signatures,
+        estimators,
+        solved,
+        simulations,
+        studies,
+        measures,
+        cohorts,
+        arms,
+        commands,
+    )
 }
 
 if __name__ == "__main__":
