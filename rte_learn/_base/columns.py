@@ -89,11 +89,11 @@ class Column:
         word = "line" if self.index is not None and self.index.name == "line" else "row"
         return f"{word}{'s' if len(rows) > 1 else ''} {listing(labels)}"
 
-    def refuse(self, faulty: Array, fault: str, mend: str) -> None:
+    def refuse(self, faulty: Array, fault: str, advice: str) -> None:
         """Raise if any row is at fault."""
         if faulty.any():
             seen = listing(dict.fromkeys(self.values[faulty][:1000].tolist()))
-            raise ValueError(f"{self.name} has {fault} ({seen}) at {self.where(faulty)}. {mend}")
+            raise ValueError(f"{self.name} has {fault} ({seen}) at {self.where(faulty)}. {advice}")
 
     def require_complete(self) -> None:
         """Raise if any value is NaN, None, NA, NaT or masked."""
@@ -109,7 +109,7 @@ class Column:
                 "Fill them in, or remove those pairs."
             )
 
-    def numbers(self, mend: str = "Convert the column to numbers.") -> Array:
+    def numbers(self, advice: str = "Convert the column to numbers.") -> Array:
         """Return the values with a numeric or boolean dtype. Text is never converted."""
         self.require_complete()
         values = self.values
@@ -119,7 +119,7 @@ class Column:
             return values.astype(float)
         # One odd cell turns a whole column into text: point at that cell, not at its neighbours.
         odd = pd.to_numeric(pd.Series(values.astype(str)), errors="coerce").isna().to_numpy()
-        self.refuse(odd, "values that are not numbers", mend)
+        self.refuse(odd, "values that are not numbers", advice)
         raise ValueError(
             f"{self.name} holds numbers as text ({listing(values)}). Convert it with "
             "pandas.to_numeric."
@@ -131,9 +131,9 @@ class Column:
         self.refuse(np.isinf(values), "infinite values", "Replace them with finite ones.")
         return values
 
-    def flags(self, mend: str) -> Array:
+    def flags(self, advice: str) -> Array:
         """Return booleans from a column of 0 and 1."""
-        values = self.numbers(mend)
+        values = self.numbers(advice)
         if values.dtype.kind == "b":
             return values
         flags: Array = values == 1
@@ -141,7 +141,7 @@ class Column:
         if other.any():
             raise ValueError(
                 f"{self.name} must hold only 0 and 1, or booleans, but its values are "
-                f"{listing(np.unique(values))}; see {self.where(other)}. {mend}"
+                f"{listing(np.unique(values))}; see {self.where(other)}. {advice}"
             )
         return flags
 
@@ -212,3 +212,11 @@ def in_order(labels: Iterable[str]) -> list[str]:
     names = sorted(set(labels))
     values = pd.to_numeric(pd.Series(names), errors="coerce").to_numpy(float)
     return [names[i] for i in np.argsort(values, kind="stable")]
+
+
+def joint(*codes: Array) -> Array:
+    """Return one number for each combination of several non-negative codes."""
+    combined = np.zeros(len(codes[0]), np.int64)
+    for code in codes:
+        combined = pd.factorize(combined * (int(code.max(initial=0)) + 1) + code)[0]
+    return combined

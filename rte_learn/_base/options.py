@@ -11,14 +11,14 @@ from rte_learn._base.vocabulary import MAX_RESAMPLES
 
 
 def check_number(
-    name: str, value: object, low: float, high: float, *, closed: bool = False
+    name: str, value: object, low: float, high: float, *, inclusive: bool = False
 ) -> float:
     """Return ``value`` if it is a number between ``low`` and ``high``."""
     if isinstance(value, Real) and not isinstance(value, bool):
         number = float(value)
-        if np.isfinite(number) and (low <= number <= high if closed else low < number < high):
+        if np.isfinite(number) and (low <= number <= high if inclusive else low < number < high):
             return number
-    ends = "" if closed else "strictly "
+    ends = "" if inclusive else "strictly "
     raise ValueError(
         f"{name} must be a finite number {ends}between {low:g} and {high:g}; got {value!r}."
     )

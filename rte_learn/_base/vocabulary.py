@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from decimal import ROUND_CEILING, Decimal
 
 MAX_RESAMPLES = 10_000_000
-TIME_MEND = "Write each time as a plain number, and mark censoring in the event column."
+TIME_ADVICE = "Write each time as a plain number, and mark censoring in the event column."
 MARKS = (".", ",")
 BETTER = ("longer", "shorter")
 SET_WEIGHTS = ("equal", "treated")

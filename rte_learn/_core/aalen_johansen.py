@@ -57,17 +57,17 @@ class AalenJohansen:
     def estimate(self) -> Estimate:
         """θ̂ with all that its tests need. For plain pairs, Greenwood's formula condenses it."""
         data, (net, contrast) = self.outcomes, self._mean
-        theta, slack = (1 + float(net)) / 2, self.unresolved / 2 if self.tail == "widen" else 0.0
+        theta, widening = (1 + float(net)) / 2, self.unresolved / 2 if self.tail == "widen" else 0.0
         if data.weight is None and data.group is None:  # the same se, for a fifth less work
             se = np.sqrt(self.limit.greenwood(contrast)) / 2
-            return Estimate(theta, se.reshape(1), None, np.ones(len(data.events), bool), slack)
-        return self.estimate_of(theta, self.derivative, slack)
+            return Estimate(theta, se.reshape(1), None, np.ones(len(data.events), bool), widening)
+        return self.estimate_of(theta, self.derivative, widening)
 
-    def estimate_of(self, value: float, derivative: Array, slack: float = 0.0) -> Estimate:
+    def estimate_of(self, value: float, derivative: Array, widening: float = 0.0) -> Estimate:
         """Return an estimate on these pairs, given its derivative by each one's weight."""
         data = self.outcomes
         influence = derivative if data.weight is None else derivative * data.weight
-        return Estimate(value, influence, data.group, data.cause != CENSORED, slack)
+        return Estimate(value, influence, data.group, data.cause != CENSORED, widening)
 
     def masses(self, cause: int) -> Array:
         """Return the probability that each seen outcome adds to one cause."""

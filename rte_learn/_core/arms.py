@@ -35,11 +35,11 @@ class Pooled:
 
 
 def members(pairs: Sample, tau: float | None) -> tuple[Array, Array]:
-    """Return times and flags of shape (2, n), censored at τ. An event there stays if ``closed``."""
+    """Return times and flags of shape (2, n), censored at τ (after it, if ``includes_tau``)."""
     time, event = np.stack([pairs.time1, pairs.time2]), np.stack([pairs.event1, pairs.event2])
     if tau is not None:
         reached = not_after(tau, time, pairs.tolerance)
-        event &= not_after(time, tau, pairs.tolerance) if pairs.closed else ~reached
+        event &= not_after(time, tau, pairs.tolerance) if pairs.includes_tau else ~reached
         time[reached] = tau
     return time, event
 

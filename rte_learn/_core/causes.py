@@ -24,7 +24,7 @@ class Sample(NamedTuple):
     tolerance: float  # times that agree to this relative distance are one time
     weight: Array | None = None
     group: Array | None = None
-    closed: bool = False  # whether an event at the horizon itself decides a pair
+    includes_tau: bool = False  # whether an event at the horizon itself decides a pair
 
     def without_zero_weights(self) -> tuple["Sample", Array | None]:
         """Return the pairs of positive weight, and their rows if some were removed."""
@@ -54,7 +54,7 @@ def _classify(pairs: Sample, tau: float | None) -> tuple[Array, Array, Array]:
         decided = exact[fails1[exact] != fails2[exact]]
         verdicts = cause[decided]
         time[reached], cause[reached] = tau, TIE
-        if pairs.closed:
+        if pairs.includes_tau:
             cause[decided] = verdicts
         else:
             missed = decided
@@ -75,7 +75,7 @@ class Outcomes:
     group: Array | None  # numbered by first appearance; None if no two pairs share a group
     n_rows: int
     tau: float | None
-    closed: bool  # whether verdicts at τ count
+    includes_tau: bool  # whether verdicts at τ count
     missed: Array  # the caller's rows that would be decided at τ itself, if those counted
 
     @cached_property
@@ -122,7 +122,7 @@ def sort_outcomes(pairs: Sample, tau: float | None) -> Outcomes:
         group=None if kept.group is None else renumber(kept.group[order]),
         n_rows=len(pairs.time1),
         tau=tau,
-        closed=pairs.closed,
+        includes_tau=pairs.includes_tau,
         missed=missed if rows is None else rows[missed],
     )
 

@@ -13,7 +13,7 @@ import pandas as pd
 from rte_learn._base.types import Array
 from rte_learn._core.aalen_johansen import AalenJohansen
 from rte_learn._core.causes import CENSORED
-from rte_learn._core.estimate import no_spread_bounds
+from rte_learn._core.estimate import zero_se_bounds
 from rte_learn._core.intervals import Normal
 from rte_learn._core.product_limit import head_sums, snap, tail_sums
 from rte_learn._core.timeline import not_after
@@ -58,7 +58,7 @@ class Curve:
         net, variance = self.moments(data.sign)
         self.theta = np.where(self._final, whole.value, np.clip((1 + net) / 2, 0, 1))
         self.se = np.where(self._final, whole.se, snap(np.sqrt(variance) / 2))
-        self.slack = np.where(self._final, whole.slack, 0.0)
+        self.widening = np.where(self._final, whole.widening, 0.0)
         self._n_seen = np.where(self._final, whole.n_seen, self._count_seen())
 
     def _within_groups(self, values: Array) -> Array:
@@ -119,8 +119,8 @@ class Curve:
 
     def pointwise(self, alpha: float) -> tuple[Array, Array]:
         """Return the Wald interval at each horizon."""
-        reach = Normal().critical(alpha / 2, 1) * np.hypot(self.se, self.slack)
-        low, high = no_spread_bounds(self.theta, self._n_seen, alpha / 2, self.slack)
+        reach = Normal().critical(alpha / 2, 1) * np.hypot(self.se, self.widening)
+        low, high = zero_se_bounds(self.theta, self._n_seen, alpha / 2, self.widening)
         flat = self.se == 0
         return (
             np.clip(np.where(flat, low, self.theta - reach), 0, 1),

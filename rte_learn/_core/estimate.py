@@ -32,10 +32,10 @@ def by_unit(influence: Array, group: Array | None) -> Array:
     return np.column_stack([np.bincount(group, column) for column in influence.T])
 
 
-def no_spread_bounds(share: Any, n_seen: Any, alpha: float, slack: Any = 0.0) -> tuple[Any, Any]:
+def zero_se_bounds(share: Any, n_seen: Any, alpha: float, widening: Any = 0.0) -> tuple[Any, Any]:
     """Return the interval for se = 0, where a share q of unlike pairs could have gone unseen."""
     kept = np.where(n_seen > 0, alpha ** (1 / np.maximum(n_seen, 1)), 0.0)
-    return share * kept - slack, 1 - (1 - share) * kept + slack
+    return share * kept - widening, 1 - (1 - share) * kept + widening
 
 
 def divide(top: float, bottom: float) -> float:
@@ -52,7 +52,7 @@ class Estimate:
     influence: Array
     group: Array | None
     seen: Array  # whether each row's outcome was seen
-    slack: float = 0.0  # u/2 when an unresolved tail widens the interval
+    widening: float = 0.0  # u/2 when an unresolved tail widens the interval
     bounds: Interval = (0.0, 1.0)  # no upper one makes it a ratio, with intervals on the log scale
 
     @property
@@ -87,9 +87,9 @@ class Estimate:
         return count_units(self.group, np.flatnonzero(self.seen))
 
     @property
-    def spread(self) -> float:
+    def widened_se(self) -> float:
         """The standard error, widened for the unresolved tail."""
-        return float(np.hypot(self.se, self.slack))
+        return float(np.hypot(self.se, self.widening))
 
     def mapped(self, shift: float, factor: float) -> "Estimate":
         """Return shift + factor × this estimate."""
@@ -98,7 +98,7 @@ class Estimate:
             self,
             raw=shift + factor * self.value,
             influence=factor * self.influence,
-            slack=abs(factor) * self.slack,
+            widening=abs(factor) * self.widening,
             bounds=(low, high),
         )
 
@@ -162,14 +162,14 @@ class Estimate:
         if self._is_ratio:
             if not self.se > 0:
                 return self.bounds[side < 0]
-            return float(LOG.shifted(self.value, -critical * self.spread))
+            return float(LOG.shifted(self.value, -critical * self.widened_se))
         # The scales are for a share: how far the value lies between its bounds.
         share, width = (self.value - low) / self._width, self._width
         if self.se == 0:
-            end = no_spread_bounds(share, self.n_seen, rate, self.slack / width)[side < 0]
+            end = zero_se_bounds(share, self.n_seen, rate, self.widening / width)[side < 0]
         else:
             phi = SCALES[scale if 0 < share < 1 else "linear"]  # at a bound, only a line goes on
-            end = phi.shifted(share, -critical * self.spread / width)
+            end = phi.shifted(share, -critical * self.widened_se / width)
         return min(max(low + width * float(end), low), high)
 
     def row(self, interval: Interval) -> Row:
@@ -188,16 +188,16 @@ def infer(
     """Return the statistic, p-value and interval for one null value of θ."""
     theta = estimate.value
     statistic = float(
-        studentize(np.array([theta]), np.array([estimate.spread]), null_value, scale)[0]
+        studentize(np.array([theta]), np.array([estimate.widened_se]), null_value, scale)[0]
     )
 
-    def no_spread_tail(side: int) -> float:
+    def zero_se_tail(side: int) -> float:
         seen, null = (theta, null_value) if side > 0 else (1 - theta, 1 - null_value)
-        null += estimate.slack
+        null += estimate.widening
         return 1.0 if null >= seen else float((null / seen) ** estimate.n_seen)
 
     if estimate.se == 0:
-        p = combine_tails(no_spread_tail, alternative)
+        p = combine_tails(zero_se_tail, alternative)
     else:
         p = pvalue(statistic, reference, alternative)
     low, high = estimate.interval(alpha, scale, reference, alternative)

@@ -20,12 +20,12 @@ class Scale(NamedTuple):
 
     forward: Callable[[Any], Any]
     inverse: Callable[[Any], Any]
-    run: Callable[[Any], Any]
+    inverse_slope: Callable[[Any], Any]
 
     def shifted(self, value: Any, distance: Any) -> Any:
         """Move a value by a distance in its own unit, along this scale. Intervals end there."""
         with np.errstate(all="ignore"):
-            return self.inverse(self.forward(value) + distance / self.run(value))
+            return self.inverse(self.forward(value) + distance / self.inverse_slope(value))
 
 
 SCALES = {
@@ -52,7 +52,7 @@ def studentize(
         statistic /= se
         undefined = se < ZERO_SE
         if scale != "linear":
-            statistic *= phi.run(theta)
+            statistic *= phi.inverse_slope(theta)
             undefined |= (np.minimum(theta, 1 - theta) < ZERO_SE) | (centre in (0, 1))
         if undefined.any():
             gap = theta[undefined] - centre

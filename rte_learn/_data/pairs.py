@@ -18,7 +18,7 @@ from rte_learn._io.frames import as_frame, column_names
 from rte_learn.exceptions import DataWarning, MatchedSetsWarning
 
 _Result = TypeVar("_Result")
-FLAG_MEND = (
+FLAG_ADVICE = (
     "Use 1 for an event and 0 for censoring: for R's 1/2 coding subtract 1, and for other codes "
     "pass status == code. If a code marks a competing event, build the table with "
     "read_pairs and its competing_value. Keep scalers away from the outcome columns."
@@ -217,10 +217,10 @@ def _own_horizon(table: Frame, pairs: Pairs) -> float | None:
     column = Column.of("column 'horizon'", found)
     horizons, clock = check_times(column)
     tolerance = pairs.clock.shared_with(clock, "horizon and the times").tolerance
-    mend = "Make the whole table in one call of prioritize, and leave its times as they are."
-    column.refuse(horizons != horizons[0], "more than one horizon", mend)
+    advice = "Make the whole table in one call of prioritize, and leave its times as they are."
+    column.refuse(horizons != horizons[0], "more than one horizon", advice)
     late = np.minimum(pairs.time1, pairs.time2) * (1 - tolerance) > horizons
-    column.refuse(late, "a horizon before the pair's verdict", mend)
+    column.refuse(late, "a horizon before the pair's verdict", advice)
     return float(horizons[0])
 
 
@@ -245,7 +245,7 @@ def _build(
     first, flags1, second, flags2 = columns
     if not len(first.values):
         raise ValueError(f"{first.name} has no rows. Give at least one pair.")
-    event1, event2 = _check_flags(flags1, second), flags2.flags(FLAG_MEND)
+    event1, event2 = _check_flags(flags1, second), flags2.flags(FLAG_ADVICE)
     (time1, clock1), (time2, clock2) = check_times(first), check_times(second)
     clock = clock1.shared_with(clock2, f"{first.name} and {second.name}")
     weight = None if weights is None else _check_weights(weights)
@@ -255,7 +255,7 @@ def _build(
 
 def _check_flags(flags: Column, following: Column) -> Array:
     try:
-        return flags.flags(FLAG_MEND)
+        return flags.flags(FLAG_ADVICE)
     except ValueError as error:
         if not following.is_flags():
             raise

@@ -12,7 +12,7 @@ import pandas as pd
 from rte_learn._base.columns import Column, is_duration
 from rte_learn._base.options import check_number
 from rte_learn._base.types import Array, Tau
-from rte_learn._base.vocabulary import TIME_MEND
+from rte_learn._base.vocabulary import TIME_ADVICE
 
 _NANOSECONDS_A_DAY = 86_400e9
 _TOLERANCE, _FLOAT32_TOLERANCE = 1e-9, 1e-6
@@ -80,7 +80,7 @@ class Clock:
         if is_duration(value) != self.durations:
             raise ValueError(f"{name} must be a timedelta if and only if the times are.")
         number = float(_days(name, np.array([value]))[0]) if self.durations else value
-        return check_number(name, number, 0, np.inf, closed=True)
+        return check_number(name, number, 0, np.inf, inclusive=True)
 
     def restore(self, times: Any) -> Any:
         """Give a result that is a time the type that the user's times had. ``None`` stays."""
@@ -115,7 +115,7 @@ def _days(name: str, durations: Array) -> Array:
     return durations / np.timedelta64(1, "D")
 
 
-def check_times(column: Column, range_mend: str = "") -> tuple[Array, Clock]:
+def check_times(column: Column, range_advice: str = "") -> tuple[Array, Clock]:
     """Return finite, non-negative float times and their clock."""
     column.require_complete()
     values = column.values
@@ -133,7 +133,7 @@ def check_times(column: Column, range_mend: str = "") -> tuple[Array, Clock]:
     if durations == {True}:
         times, clock = _days(column.name, values), Clock(durations=True)
     else:
-        numbers = column.numbers(TIME_MEND)
+        numbers = column.numbers(TIME_ADVICE)
         clock = Clock.of_numbers(bool(kinds & {np.float32, np.float16}))
         times = np.ascontiguousarray(
             numbers.astype(str) if numbers.dtype == np.float16 else numbers, dtype=float
@@ -142,9 +142,9 @@ def check_times(column: Column, range_mend: str = "") -> tuple[Array, Clock]:
         column.refuse(
             np.isinf(times),
             "infinite times",
-            range_mend or "For a member with no event, give the last time seen and the flag 0.",
+            range_advice or "For a member with no event, give the last time seen and the flag 0.",
         )
         column.refuse(
-            times < 0, "negative times", range_mend or "Count time from the start of follow-up."
+            times < 0, "negative times", range_advice or "Count time from the start of follow-up."
         )
     return times, clock

@@ -15,7 +15,7 @@ from rte_learn._core.intervals import SCALES
 from rte_learn._data.design import warn_if_leaking
 from rte_learn._data.pairs import resolve_table
 from rte_learn._effects.base import forget_fit, summary_table
-from rte_learn._effects.fitting import aalen_johansen, warn_no_spread
+from rte_learn._effects.fitting import aalen_johansen, warn_zero_se
 from rte_learn._effects.hazards import adjusted_values, check_penalizer
 
 
@@ -107,7 +107,7 @@ class AdjustedTreatmentEffect(BaseEstimator):  # type: ignore[misc]
         total = data.weight_or_ones.sum()
         mean = float(np.sum(data.weight_or_ones / total * values))
         self._estimate = fit.estimate_of(mean, (values - mean) / total, fit.unresolved / 2)
-        warn_no_spread(self._estimate)
+        warn_zero_se(self._estimate)
         self.theta_, self.se_, self.unresolved_ = (
             self._estimate.value,
             self._estimate.se,

@@ -14,7 +14,7 @@ from rte_learn._core.estimate import Estimate
 from rte_learn._data.pairs import Pairs
 from rte_learn._data.times import Clock
 from rte_learn._effects.base import PairedEstimator, summary_table
-from rte_learn._effects.fitting import warn_no_spread
+from rte_learn._effects.fitting import warn_zero_se
 from rte_learn._effects.horizon import arrays, horizon_of
 from rte_learn.exceptions import UnresolvedTailWarning
 
@@ -57,7 +57,7 @@ class _BetweenArms(PairedEstimator):
         arms = two_arms(pairs, horizon_of(pairs, self.tau))
         self._estimate, self._clock = self._measure(arms), pairs.clock
         pairs.warn_if_ungrouped()
-        warn_no_spread(self._estimate)
+        warn_zero_se(self._estimate)
         setattr(self, f"{self._name}_", self._report(self._estimate.value))
         self.se_ = self._report(self._estimate.se)
         self.tau_, self.n_pairs_ = pairs.clock.restore(arms.horizon), arms.n_pairs

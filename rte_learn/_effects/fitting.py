@@ -48,7 +48,7 @@ def for_inference(pairs: Pairs, tau: Tau, tail: str) -> AalenJohansen:
     """Return the fit, also warning about what undermines its standard error."""
     fit = aalen_johansen(pairs, tau, tail)
     pairs.warn_if_ungrouped()
-    warn_no_spread(fit.estimate)
+    warn_zero_se(fit.estimate)
     _warn_few_sets(fit.outcomes)
     return fit
 
@@ -65,7 +65,7 @@ def for_prediction(pairs: Pairs, tau: Tau) -> AalenJohansen:
     return fit
 
 
-def warn_no_spread(estimate: Estimate) -> None:
+def warn_zero_se(estimate: Estimate) -> None:
     """Warn if the standard error is 0."""
     if estimate.se != 0:
         return
@@ -119,7 +119,7 @@ def _warn_unresolved(fit: AalenJohansen, clock: Clock) -> None:
 def _warn_thin(fit: AalenJohansen, clock: Clock) -> None:
     data, mass = fit.outcomes, fit.limit.mass
     heavy = np.flatnonzero(mass > max(0.05, 5 / len(data.time)) + 1e-12)
-    if data.tau is not None and not data.closed:
+    if data.tau is not None and not data.includes_tau:
         heavy = heavy[data.time[data.events[heavy]] < data.tau]
     if len(heavy):
         first = data.time[data.events[heavy[0]]]
@@ -148,15 +148,15 @@ def _warn_missed(fit: AalenJohansen, pairs: Pairs) -> None:
     ends = np.minimum(pairs.time1, pairs.time2)[data.order]
     later = ends[~not_after(ends, tau, clock.tolerance)]
     just_past = later.min(initial=tau + 10 ** (np.floor(np.log10(tau)) - 3))
-    mend = f"use a tau just past it, such as {clock.show(just_past)}"
+    advice = f"use a tau just past it, such as {clock.show(just_past)}"
     if not len(later):
         everything = "use tau=None (--tau all), since follow-up ends there"
         # A pair censored at τ would leave any later τ with an unresolved tail.
         opens_tail = outcomes(pairs, None).cause[-1] == CENSORED
-        mend = everything if opens_tail else f"{mend}, or {everything}"
+        advice = everything if opens_tail else f"{advice}, or {everything}"
     warn(
         f"{len(data.missed)} pairs, with a probability of {probability:.3g}, would be decided "
         f"exactly at tau={clock.show(tau)}, but an event at tau itself counts as a tie. To "
-        f"include them, {mend}.",
+        f"include them, {advice}.",
         HorizonWarning,
     )

@@ -27,7 +27,7 @@ _NAMES = {WIN: "wins", LOSS: "losses", TIE: "ties", CENSORED: "censoring"}
 
 def check_penalizer(penalizer: float) -> float:
     """Return the ridge penalty if it is 0 or more."""
-    return check_number("penalizer", penalizer, 0, np.inf, closed=True)
+    return check_number("penalizer", penalizer, 0, np.inf, inclusive=True)
 
 
 def cause_model(data: Outcomes, columns: Array, cause: int, penalizer: float) -> Cox:

@@ -24,8 +24,8 @@ MIN_OBSERVED, _FEW_OBSERVED = 0.2, 0.05
 def arrays(pairs: Pairs) -> Sample:
     """Return checked pairs as the core takes them."""
     outcomes = pairs.time1, pairs.event1, pairs.time2, pairs.event2
-    closed = pairs.horizon is not None
-    return Sample(*outcomes, pairs.clock.tolerance, pairs.weight, pairs.group, closed)
+    includes_tau = pairs.horizon is not None
+    return Sample(*outcomes, pairs.clock.tolerance, pairs.weight, pairs.group, includes_tau)
 
 
 def outcomes(pairs: Pairs, horizon: float | None) -> Outcomes:

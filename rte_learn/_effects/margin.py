@@ -12,7 +12,7 @@ from rte_learn._core.estimate import Estimate
 from rte_learn._core.timeline import not_after, unsort
 from rte_learn._data.pairs import Pairs
 from rte_learn._effects.base import OneMeasure
-from rte_learn._effects.fitting import warn_no_spread, warn_of_tail
+from rte_learn._effects.fitting import warn_of_tail, warn_zero_se
 from rte_learn._effects.horizon import arrays
 from rte_learn._effects.own_times import own_horizon, own_times_of
 
@@ -73,12 +73,12 @@ class EffectBeyondMargin(OneMeasure):
         win, loss = (_in_row_order(fit, pairs) for fit in fits)
         self.win_, self.loss_ = (fit.probability(WIN) for fit in fits)
         self.unresolved_ = max(fit.unresolved for fit in fits)
-        self._estimate = replace((win - loss).mapped(0.5, 0.5), slack=self.unresolved_ / 2)
+        self._estimate = replace((win - loss).mapped(0.5, 0.5), widening=self.unresolved_ / 2)
         warn_of_tail(
             max(fits, key=lambda fit: (fit.limit.left, fit.limit.mass.max(initial=0))), pairs.clock
         )
         pairs.warn_if_ungrouped()
-        warn_no_spread(self._estimate)
+        warn_zero_se(self._estimate)
         self.theta_, self.se_ = self._estimate.value, self._estimate.se
         self.tau_ = pairs.clock.restore(max(fit.outcomes.horizon for fit in fits))
         self.n_pairs_ = pairs.n_counted
@@ -88,7 +88,7 @@ def _ahead(pairs: Pairs, margin: float, horizon: float | None) -> AalenJohansen:
     """Return the fit in which a win is member 1's, by the margin or more."""
     shifted = pairs.time2 + margin
     wins = pairs.event2 & not_after(shifted, pairs.time1, pairs.clock.tolerance)
-    sample = arrays(pairs)._replace(time2=shifted, event1=pairs.event1 & ~wins, closed=True)
+    sample = arrays(pairs)._replace(time2=shifted, event1=pairs.event1 & ~wins, includes_tau=True)
     return AalenJohansen(sort_outcomes(sample, horizon), "widen")
 
 

@@ -34,7 +34,7 @@ def curve_table(
     fit: AalenJohansen, clock: Clock, times: Any, confidence_level: float, plan: Plan | None
 ) -> pd.DataFrame:
     """Return θ(t) with a pointwise band or, given a plan for resampling, a simultaneous one."""
-    if fit.outcomes.closed:
+    if fit.outcomes.includes_tau:
         raise ValueError(
             "An effect curve needs each member's own times, but a table with decided_by and "
             "horizon holds verdicts at that horizon alone. Call prioritize for each other tau."
@@ -59,9 +59,9 @@ def curve_table(
 
 def _check_horizons(fit: AalenJohansen, own: Clock, times: Any) -> Array:
     column, horizon = Column.listed("times", times), fit.outcomes.horizon
-    mend = f"Give horizons in (0, tau], where tau is {own.show(horizon)}."
-    horizons, clock = check_times(column, mend)
+    advice = f"Give horizons in (0, tau], where tau is {own.show(horizon)}."
+    horizons, clock = check_times(column, advice)
     tolerance = own.shared_with(clock, "times and the data").tolerance
     outside = (horizons == 0) | ~not_after(horizons, horizon, tolerance)
-    column.refuse(outside, "values out of range", mend)
+    column.refuse(outside, "values out of range", advice)
     return np.minimum(horizons, horizon)

@@ -30,7 +30,7 @@ class OwnTimes(NamedTuple):
     def any_event(self) -> Sample:
         """The pairs with an event of either kind as the event. One at the horizon counts."""
         first, second = self.events | self.competing
-        return arrays(self.pairs)._replace(event1=first, event2=second, closed=True)
+        return arrays(self.pairs)._replace(event1=first, event2=second, includes_tau=True)
 
 
 def has_own_times(pairs: Pairs) -> bool:
@@ -66,8 +66,8 @@ def _read(pairs: Pairs) -> OwnTimes:
     clock = pairs.clock.shared_with(clock1.shared_with(clock2, "The own times"), "The times")
     status = np.array([column.finite() for column in columns[1::2]])
     for column, codes in zip(columns[1::2], status, strict=True):
-        mend = "Use 0 for censoring, 1 for the event and 2 for a competing one."
-        column.refuse(~np.isin(codes, (0, 1, 2)), "other codes than 0, 1 and 2", mend)
+        advice = "Use 0 for censoring, 1 for the event and 2 for a competing one."
+        column.refuse(~np.isin(codes, (0, 1, 2)), "other codes than 0, 1 and 2", advice)
     own = replace(
         pairs, time1=time1, event1=status[0] == 1, time2=time2, event2=status[1] == 1,
         clock=clock, verdicts=False, horizon=None,

@@ -174,7 +174,7 @@ def _judge(
             warn_of_codes(column.name.rstrip(","), pd.Series(column.values), {})
     if len(columns) == 2:
         narrow = any(column.values.dtype == np.float32 for column in columns)
-        size = check_number(f"The margin of {label}", margin or 0, 0, np.inf, closed=True)
+        size = check_number(f"The margin of {label}", margin or 0, 0, np.inf, inclusive=True)
         first, second = (column.finite() for column in columns)
         verdict[rows] = by_measurements(first, second, size, Clock.of_numbers(narrow).tolerance)
         return verdict, unseen

@@ -12,7 +12,7 @@ from rte_learn._core.estimate import Estimate
 from rte_learn._data.pairs import Pairs
 from rte_learn._effects.base import OneMeasure, PairedEstimator, summary_table
 from rte_learn._effects.between_arms import warn_if_carried_on
-from rte_learn._effects.fitting import warn_no_spread
+from rte_learn._effects.fitting import warn_zero_se
 from rte_learn._effects.horizon import arrays
 from rte_learn._effects.own_times import OwnTimes, own_horizon, own_times_of
 from rte_learn._effects.win_statistics import warn_if_unbounded
@@ -94,7 +94,7 @@ def risks_of(own: OwnTimes, horizon: float | None) -> tuple[TwoArms, list[Estima
     arms = TwoArms(own.any_event, horizon)
     warn_if_carried_on(arms, own.pairs.clock)
     first, second = risks = arms.risks(_counted_events(own))
-    warn_no_spread(first - second)
+    warn_zero_se(first - second)
     parts = "event in arm 1", "event in arm 2"
     warn_if_unbounded((first / second).value, "risk ratio", parts, "Report the risk difference.")
     return arms, risks
@@ -184,7 +184,7 @@ class HazardRatio(OneMeasure):
 
 def hazard_ratio_of(own: OwnTimes, horizon: float | None) -> tuple[Estimate, bool]:
     """Return Cox's ratio, and whether it plainly changes over time."""
-    sample = arrays(own.pairs)._replace(closed=True).without_zero_weights()[0]
+    sample = arrays(own.pairs)._replace(includes_tau=True).without_zero_weights()[0]
     estimate, trend = hazard_ratio.between_arms(sample, horizon)
     parts = "event in arm 1 while arm 2 was at risk", "event in arm 2 while arm 1 was at risk"
     warn_if_unbounded(estimate.value, "hazard ratio", parts, "Report the risk difference.")
@@ -193,7 +193,7 @@ def hazard_ratio_of(own: OwnTimes, horizon: float | None) -> tuple[Estimate, boo
 
 def ratio_within(own: OwnTimes, horizon: float | None) -> Estimate:
     """Return the hazard ratio within pairs."""
-    estimate = hazard_ratio.within_pairs(arrays(own.pairs)._replace(closed=True), horizon)
+    estimate = hazard_ratio.within_pairs(arrays(own.pairs)._replace(includes_tau=True), horizon)
     parts = "pair whose first event was in arm 1", "pair whose first event was in arm 2"
     warn_if_unbounded(estimate.value, "hazard ratio within pairs", parts, "Report theta.")
     return estimate

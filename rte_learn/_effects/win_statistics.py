@@ -30,7 +30,7 @@ def win_ratio(fit: AalenJohansen) -> float:
     return ratio
 
 
-def warn_if_unbounded(ratio: float, name: str, parts: tuple[str, str], mend: str) -> None:
+def warn_if_unbounded(ratio: float, name: str, parts: tuple[str, str], advice: str) -> None:
     """Warn if a ratio's numerator or denominator is 0. ``parts`` says what each counts."""
     lacking = [
         part for part, has in zip(parts, (ratio > 0, ratio < np.inf), strict=True) if not has
@@ -39,7 +39,7 @@ def warn_if_unbounded(ratio: float, name: str, parts: tuple[str, str], mend: str
         value = "undefined" if np.isnan(ratio) else estimate_text(ratio).removesuffix(".000")
         warn(
             f"With no {' and no '.join(lacking)}, the {name} is {value} and its interval runs "
-            f"from 0 to infinity. {mend}",
+            f"from 0 to infinity. {advice}",
             DegenerateEstimateWarning,
         )
 

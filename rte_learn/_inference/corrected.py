@@ -110,7 +110,7 @@ class BiasCorrectedTest(PairedTest):
         if estimate.se > 0:
             theta, changes = model.fit(pseudo_values_of(fit)[rows], group)
             estimate = Estimate(
-                theta, changes, None, np.ones(estimate.n_seen, bool), estimate.slack
+                theta, changes, None, np.ones(estimate.n_seen, bool), estimate.widening
             )
         self.df_ = n_units - model.rank
         self.statistic_, self.pvalue_, self.confidence_interval_ = infer(
@@ -154,12 +154,12 @@ def _checked_model(gaps: dict[str, Array], weight: Array, n_units: int) -> Corre
 
     model = on(gaps)
     if n_units < _SETS_FOR_EACH_TERM * model.rank:
-        what, mend = f" for {listing(gaps, 10)}", "Name fewer covariates."
+        what, advice = f" for {listing(gaps, 10)}", "Name fewer covariates."
         if not gaps:
-            what, mend = "", "Use RandomizationTest."
+            what, advice = "", "Use RandomizationTest."
         raise UncorrectableError(
             f"The correction{what} needs {_SETS_FOR_EACH_TERM * model.rank} pairs or sets, five "
-            f"for each term, but there are {n_units}. {mend}"
+            f"for each term, but there are {n_units}. {advice}"
         )
     if not model.is_possible:
         needed = list(gaps)

@@ -65,7 +65,7 @@ class HiddenBiasTest(PairedTest):
         self.confidence_level = confidence_level
 
     def _fit(self, pairs: Pairs) -> None:
-        gamma = check_number("gamma", self.gamma, 1, np.inf, closed=True)
+        gamma = check_number("gamma", self.gamma, 1, np.inf, inclusive=True)
         alternative = check_choice("alternative", self.alternative, ALTERNATIVES)
         alpha = error_rate(self.confidence_level)
         require_plain_pairs(self, pairs)

@@ -133,16 +133,16 @@ class Cells:
                 "Correct the formulas, or empty those cells.",
             )
 
-    def spread(self, values: Iterable[Any], dtype: Any = object) -> Array:
+    def by_row(self, values: Iterable[Any], dtype: Any = object) -> Array:
         """Turn a value for each distinct cell into one for each row."""
         return np.fromiter(values, dtype, len(self.distinct))[self.codes]
 
-    def refuse(self, is_faulty: Callable[[Any], bool], fault: str, mend: str) -> None:
+    def refuse(self, is_faulty: Callable[[Any], bool], fault: str, advice: str) -> None:
         """Raise, naming the lines, if any cell is at fault."""
         faulty = list(map(is_faulty, self.distinct))
         if any(faulty):
-            column = Column(f"column {self.name!r}", self.spread(self.distinct), self.lines)
-            column.refuse(self.spread(faulty, bool), fault, mend)
+            column = Column(f"column {self.name!r}", self.by_row(self.distinct), self.lines)
+            column.refuse(self.by_row(faulty, bool), fault, advice)
 
     def where(self, rows: Array) -> str:
         """Name the lines of some rows, for a message."""
@@ -165,7 +165,7 @@ class Cells:
             return None
         levels = (label for cell, label in self.value_labels.items() if cell in self.distinct)
         return pd.Categorical(
-            self.spread(map(self.value_labels.get, self.distinct)), list(dict.fromkeys(levels))
+            self.by_row(map(self.value_labels.get, self.distinct)), list(dict.fromkeys(levels))
         )
 
     def flags(self) -> Array | None:
@@ -176,7 +176,7 @@ class Cells:
         words = [str(cell).lower() for cell in self.distinct]
         if FLAG_WORDS.keys().isdisjoint(words):
             return None
-        return self.spread(map(known.get, words), float)
+        return self.by_row(map(known.get, words), float)
 
     @cached_property
     def readings(self) -> dict[str, Array]:
@@ -225,21 +225,21 @@ class Numbers:
         """Tell whether every cell is a number or missing."""
         return bool(self._marks(column))
 
-    def read(self, column: Cells, mend: str) -> Array:
-        """Return the column as floats, or raise with ``mend`` if a cell is not a number."""
+    def read(self, column: Cells, advice: str) -> Array:
+        """Return the column as floats, or raise with ``advice`` if a cell is not a number."""
         marks = self._marks(column)
         if not marks:
-            self._refuse_odd_cells(column, mend)
+            self._refuse_odd_cells(column, advice)
         values = [column.readings[mark] for mark in marks]
         if not np.array_equal(values[0], values[-1], equal_nan=True):
             values = [column.readings[self._settle(column)]]
         return np.asarray(values[0][column.codes])
 
-    def _refuse_odd_cells(self, column: Cells, mend: str) -> None:
+    def _refuse_odd_cells(self, column: Cells, advice: str) -> None:
         column.refuse(
             lambda cell: all(number(cell, mark) is None for mark in MARKS),
             "values that are not numbers",
-            mend,
+            advice,
         )
         usual = self._decimal or min(
             ["."] if self._sep == "," else MARKS,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rte_learn._base.columns import listing
-from rte_learn._base.vocabulary import MARKS, TIME_MEND, check_choice, option
+from rte_learn._base.vocabulary import MARKS, TIME_ADVICE, check_choice, option
 from rte_learn._io import delimited
 from rte_learn._io.cells import Cells, Numbers, tidy
 from rte_learn._io.rows import RawTable, Request
@@ -60,7 +60,7 @@ def with_type(column: Cells, numbers: Numbers, is_time: bool = False) -> Any:
         if flags is None:
             return column.labels()
         return pd.array(flags, dtype="boolean") if np.isnan(flags).any() else flags.astype(bool)
-    values = numbers.read(column, TIME_MEND)
+    values = numbers.read(column, TIME_ADVICE)
     if not column.whole_numbers():
         return values
     # A float would merge long identifiers that differ only in their last digits.

@@ -169,7 +169,9 @@ def _solve(design: Array, target: Array, weight: Array, link: Scale) -> tuple[Ar
         return np.asarray(root * (link.inverse(design @ beta) - target))
 
     def jacobian(beta: Array) -> Array:
-        return np.asarray((root * link.run(link.inverse(design @ beta)))[:, None] * design)
+        return np.asarray(
+            (root * link.inverse_slope(link.inverse(design @ beta)))[:, None] * design
+        )
 
     # The estimating equation is the gradient of these squares.
     with np.errstate(all="ignore"):

@@ -23,7 +23,7 @@ class Blocks:
         codes, self.labels = pairing.pair_labels(table, layout)
         cells, self.layout = table.cells(layout.arm), layout
         require_labels(cells)
-        shown = cells.spread(map(cells.shown, cells.distinct))
+        shown = cells.by_row(map(cells.shown, cells.distinct))
         self.names = in_order(pd.unique(shown))
         arm = pd.Index(self.names).get_indexer(shown)
         self.control = None

@@ -7,6 +7,7 @@ from typing import NamedTuple, cast
 import numpy as np
 import pandas as pd
 
+from rte_learn._base.columns import joint
 from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import count, option
 from rte_learn._base.warn import holding, warn
@@ -31,7 +32,7 @@ def with_arms(table: Table, layout: Layout, drops: bool) -> tuple[Table, Array]:
     """Return the rows in either arm, and which are treated. With ``drops``, some may have none."""
     if drops:
         cells = table.cells(layout.arm)
-        empty = cells.spread(matching(cells, None, loosely=False), bool)
+        empty = cells.by_row(matching(cells, None, loosely=False), bool)
         table.log.leave_out(empty.sum(), "with no arm")
         if empty.any():
             warn(f"Left out {count(empty.sum(), 'row')} with no arm.", DataWarning)
@@ -149,7 +150,7 @@ def warn_if_repeated(subjects: Subjects, layout: Layout, covariates: pd.DataFram
     table, span = subjects.table, subjects.span
 
     def alike() -> Iterator[Array]:
-        yield doubled.joint(pd.factorize(subjects.time)[0], subjects.status)
+        yield joint(pd.factorize(subjects.time)[0], subjects.status)
         yield pd.factorize(pd.util.hash_pandas_object(covariates, index=False))[0]
 
     name = doubled.person_in_cohort(table, layout, subjects.treated, alike())
@@ -172,7 +173,7 @@ def warn_if_treated_late(subjects: Subjects, layout: Layout) -> None:
         if not all(map(is_missing, Cells.of(table.series(name)[~treated][:50]).distinct)):
             continue  # which spares reading most columns whole
         cells = Cells.of(table.series(name))
-        known = ~cells.spread(map(is_missing, cells.distinct), bool)
+        known = ~cells.by_row(map(is_missing, cells.distinct), bool)
         if known[~treated].any() or known[treated].mean() < _MOSTLY / 2 or len(cells.distinct) < 4:
             continue
         quiet = replace(table, log=Log())

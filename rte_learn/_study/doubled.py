@@ -1,4 +1,4 @@
-"""Work out why a member has several rows, since the right mend depends on the cause."""
+"""Work out why a member has several rows, since the right advice depends on the cause."""
 
 import re
 from collections.abc import Hashable, Iterable, Iterator
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rte_learn._base.columns import listing
+from rte_learn._base.columns import joint, listing
 from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import option
 from rte_learn._base.warn import warn
@@ -39,14 +39,6 @@ def unused(table: Table, layout: Layout) -> list[Hashable]:
         for name in (each if isinstance(each, list) else [each])
     ]
     return [name for name in names[~names.duplicated(keep=False)] if name not in used]
-
-
-def joint(*codes: Array) -> Array:
-    """Return one number for each combination of several non-negative codes."""
-    combined = np.zeros(len(codes[0]), np.int64)
-    for code in codes:
-        combined = pd.factorize(combined * (int(code.max(initial=0)) + 1) + code)[0]
-    return combined
 
 
 def starts_column(table: Table, layout: Layout, member: Array) -> Any:
@@ -137,7 +129,7 @@ def person_in_intervals(table: Table, layout: Layout, start: Array, end: Array) 
 
 
 def person_advice(name: Hashable) -> str:
-    """Return the mend for rows that are one person's."""
+    """Return the advice for rows that are one person's."""
     return (
         f"Column {name!r} looks like the subjects' labels, and repeats. If the rows of one label "
         f"are one person's, give {option('subject', name)}."
@@ -160,7 +152,7 @@ def splitting_column(table: Table, layout: Layout, place: Array) -> Hashable:
 
 
 def restart_advice(layout: Layout, name: Hashable) -> str:
-    """Return the mend for labels that start afresh at each site."""
+    """Return the advice for labels that start afresh at each site."""
     return (
         f"Column {name!r} splits the sets into smaller complete ones: if the labels start afresh "
         f"for each of its values, give {option('pair', [name, *layout.pair])}."
@@ -211,8 +203,8 @@ def likely_cause(table: Table, layout: Layout, place: Array) -> str:
     return " ".join(causes)
 
 
-def advice(table: Table, layout: Layout, member: Array) -> str:
-    """Return the mends for a member with several rows."""
+def several_rows_advice(table: Table, layout: Layout, member: Array) -> str:
+    """Return the advice for a member with several rows."""
     sets = f"If they are different subjects of a matched set, give {option('matched_sets', True)}."
     cause = (layout.pair and likely_cause(table, layout, member)) or (
         f"Correct the labels, or give {option('start')} and {option('end')} if they are intervals "

@@ -18,7 +18,7 @@ UNKNOWN, CENSORED, EVENT, COMPETING = -1, 0, 1, 2
 _OPTIONS = {EVENT: "event_value", CENSORED: "censored_value", COMPETING: "competing_value"}
 _EITHER_WAY = re.compile(r"(?<![a-z])(is)?(cnsr|cens(?!us))", re.IGNORECASE)
 _NO_EVENT = re.compile(r"^(right.)?censor|^alive|^no event", re.IGNORECASE)
-_MEND = (
+_ADVICE = (
     f"Use 1 for an event and 0 for censoring, or name the values with {option('event_value')} "
     f"and {option('censored_value')}: the event is 2 in R's 1/2 coding. If a value marks a "
     f"competing event, name it with {option('competing_value')}."
@@ -34,8 +34,8 @@ def read_flags(
     for column, statuses in zip(columns, known, strict=True):
         missing = {c for c in column.distinct if c not in statuses and is_missing(c)}
         if not gaps:
-            mend = "Fill them in, or remove those pairs."
-            column.refuse(missing.__contains__, "missing values", mend)
+            advice = "Fill them in, or remove those pairs."
+            column.refuse(missing.__contains__, "missing values", advice)
         statuses |= dict.fromkeys(missing, UNKNOWN)
     for status, values in given.items():
         # With both lists, every value is listed, so a misspelt one cannot pass.
@@ -48,7 +48,7 @@ def read_flags(
             _assign_by_default(column, statuses)
     if any(given.values()) or columns[0].value_labels:
         log.notes.append(_describe(columns, known))
-    return [c.spread(map(s.get, c.distinct), np.int8) for c, s in zip(columns, known, strict=True)]
+    return [c.by_row(map(s.get, c.distinct), np.int8) for c, s in zip(columns, known, strict=True)]
 
 
 def _listed_statuses(column: Cells, given: dict[int, list[object]]) -> dict[Cell, int]:
@@ -148,19 +148,19 @@ def _assign_by_default(column: Cells, statuses: dict[Cell, int]) -> None:
             DataWarning,
         )
         return
-    odd = column.spread(
+    odd = column.by_row(
         (cell in rest and rest[cell] not in (0, 1) for cell in column.distinct), bool
     )
     if odd.any():
         values = listing(sorted(dict.fromkeys(map(column.shown, rest))))
         raise ValueError(
             f"column {column.name!r} must hold only 0 and 1, or booleans, but its values are "
-            f"{values}; see {column.where(odd)}. {_MEND}"
+            f"{values}; see {column.where(odd)}. {_ADVICE}"
         )
     statuses |= {cell: EVENT if value else CENSORED for cell, value in rest.items()}
     labels = [column.value_labels.get(cell, "") for cell, value in rest.items() if value]
     if _EITHER_WAY.search(str(column.name)) or any(map(_NO_EVENT.search, labels)):
-        found = column.spread(map(statuses.get, column.distinct), int)
+        found = column.by_row(map(statuses.get, column.distinct), int)
         one, zero = (
             next((str(cell) for cell in rest if rest[cell] == v and not numbers_of(cell)), v)
             for v in (1, 0)

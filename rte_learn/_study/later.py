@@ -106,7 +106,7 @@ def _flags(
             raise
         return read_flags([cells], Layout(), table.log, gaps=True)[0]
     zero, one = (
-        cells.spread((plain_flag(cell) == v for cell in cells.distinct), bool) for v in (0, 1)
+        cells.by_row((plain_flag(cell) == v for cell in cells.distinct), bool) for v in (0, 1)
     )
     backwards = (status[zero] == EVENT).any() or (status[one] == CENSORED).any()
     if (

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rte_learn._base.columns import listing
+from rte_learn._base.columns import joint, listing
 from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import EQUAL, count, option
 from rte_learn._base.warn import warn
 from rte_learn._data.tables import CROSSED_COLUMN, SET_COLUMN, SUBJECT_COLUMNS, WEIGHT_COLUMN
 from rte_learn._io.cells import MISSING, Cells
 from rte_learn._study import assemble, doubled, shared
-from rte_learn._study.doubled import joint
 from rte_learn._study.layout import Layout
 from rte_learn._study.subjects import Subjects, arms, read_subjects, warn_if_entry_differs
 from rte_learn._study.table import Table
@@ -129,7 +128,7 @@ def unmatched(table: Table, layout: Layout, cells: Cells, treated: Array, kept: 
         doubtful |= words
     negative = {text for text in odd if text.startswith("-")}
     if negative and negative <= {"-1", "-1.0"}:
-        rows = cells.spread((text in negative for text in texts), bool) & kept
+        rows = cells.by_row((text in negative for text in texts), bool) & kept
         if max(np.sum(rows & treated), np.sum(rows & ~treated)) > 1:
             marks |= negative
         else:
@@ -140,7 +139,7 @@ def unmatched(table: Table, layout: Layout, cells: Cells, treated: Array, kept: 
             "it marks unmatched subjects, empty those cells or remove those rows.",
             DataWarning,
         )
-    rows = cells.spread((text in marks for text in texts), bool) & kept
+    rows = cells.by_row((text in marks for text in texts), bool) & kept
     if rows.any():
         written = [text for text in texts if text in marks - {""}]
         found = f"column {cells.name!r} has missing values"
@@ -182,7 +181,7 @@ def number_members(
     """Return a number for each row's member, or raise if one has rows that cannot be joined."""
     place = member = 2 * codes + treated
     if layout.subject is not None:
-        member = doubled.joint(place, pd.factorize(shared.subject_labels(table, layout.subject))[0])
+        member = joint(place, pd.factorize(shared.subject_labels(table, layout.subject))[0])
     elif layout.matched_sets:
         member = np.arange(len(table))
     # A subject's rows are its history or its intervals, so only a second subject is at fault.
@@ -193,7 +192,7 @@ def number_members(
     if faulty.any() and not layout.matched_sets:
         raise ValueError(
             f"column {labels.name!r}: pairs {listing(labels[pd.unique(codes[faulty])])} have more "
-            f"than one row in an arm. {doubled.advice(table, layout, place)}"
+            f"than one row in an arm. {doubled.several_rows_advice(table, layout, place)}"
         )
     return np.asarray(member)
 

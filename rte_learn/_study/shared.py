@@ -8,12 +8,11 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from rte_learn._base.columns import listing
+from rte_learn._base.columns import joint, listing
 from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import option
 from rte_learn._base.warn import warn
 from rte_learn._io.cells import Cells, is_missing
-from rte_learn._study.doubled import joint
 from rte_learn._study.table import Table
 from rte_learn._study.values import numbers_of
 from rte_learn.exceptions import MatchedSetsWarning

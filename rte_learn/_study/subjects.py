@@ -13,7 +13,7 @@ from rte_learn._base.warn import warn
 from rte_learn._data.times import check_times
 from rte_learn._io.cells import Cells
 from rte_learn._study import dates
-from rte_learn._study.doubled import advice, check_one_endpoint
+from rte_learn._study.doubled import check_one_endpoint, several_rows_advice
 from rte_learn._study.flags import CENSORED, EVENT, read_flags
 from rte_learn._study.layout import Layout, listed
 from rte_learn._study.table import Table
@@ -47,19 +47,19 @@ def resolved(table: Table, layout: Layout) -> Layout:
     return replace(layout, pair=pair or None, **names)
 
 
-def require_labels(cells: Cells, mend: str = "") -> None:
+def require_labels(cells: Cells, advice: str = "") -> None:
     """Raise if a label is empty."""
-    cells.refuse(lambda cell: cell == "", "missing values", f"Give every row a label{mend}.")
+    cells.refuse(lambda cell: cell == "", "missing values", f"Give every row a label{advice}.")
 
 
-def arms(table: Table, layout: Layout, mend: str = "") -> tuple[Array, Array]:
+def arms(table: Table, layout: Layout, advice: str = "") -> tuple[Array, Array]:
     """Return the treated rows, and the rows in either of the two arms."""
     codes, cells = table.codes(layout.arm)
     exact = list(table.series(layout.arm).factorize()[1]) if table.verbatim else []
     if table.verbatim:
         table.column(layout.arm, table.series(layout.arm).array).require_complete()
     else:
-        require_labels(cells, mend)
+        require_labels(cells, advice)
 
     def rows_of(role: str) -> Array:
         value = getattr(layout, role)
@@ -74,7 +74,7 @@ def arms(table: Table, layout: Layout, mend: str = "") -> tuple[Array, Array]:
         if (treated & control).any():
             raise ValueError(f"treated and control are both {layout.treated!r}. Name two arms.")
         table.log.leave_out(np.sum(~treated & ~control), "in other arms")
-    shown = cells.spread(map(cells.shown, cells.distinct))
+    shown = cells.by_row(map(cells.shown, cells.distinct))
     if not control.any():
         raise ValueError(f"No row of column {cells.name!r} is in another arm than {shown[0]!r}.")
     sizes = np.bincount(codes[control])
@@ -125,12 +125,16 @@ def _join(
     gap = np.append(0, span.between(span.end[order][:-1], span.start[order][1:])) * continues
     for faulty, fault in ((gap < 0, "overlaps"), (gap > 0, "leaves a gap after")):
         if faulty.any():
-            mend = advice(table, layout, member) if gap.min() < 0 else "Gaps are not modelled."
+            advice = (
+                several_rows_advice(table, layout, member)
+                if gap.min() < 0
+                else "Gaps are not modelled."
+            )
             rows = np.isin(np.arange(len(table)), order[faulty])
             raise ValueError(
                 f"At {table.column('', rows).where(rows)}, a member's interval {fault} the "
                 "one before. Each "
-                f"{layout.start!r} must equal the {layout.end!r} before it. {mend}"
+                f"{layout.start!r} must equal the {layout.end!r} before it. {advice}"
             )
     table.log.notes.append(
         f"Joined {count(len(table), 'interval')} into {count(np.sum(~continues), 'follow-up')}, "

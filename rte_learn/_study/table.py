@@ -11,7 +11,7 @@ import pandas as pd
 
 from rte_learn._base.columns import Column, decoded
 from rte_learn._base.types import Array, Source
-from rte_learn._base.vocabulary import TIME_MEND, option
+from rte_learn._base.vocabulary import TIME_ADVICE, option
 from rte_learn._data.codes import warn_of_codes
 from rte_learn._data.log import Log
 from rte_learn._data.tables import LABEL_COLUMNS, NAME_SETS
@@ -171,19 +171,19 @@ class Table:
             return Numbers(columns, self.decimal, ",")
         return Numbers(columns, self.decimal, self.raw.sep, self.raw.witness(names))
 
-    def numbers(self, names: list[Hashable], mend: str = TIME_MEND) -> list[Any]:
+    def numbers(self, names: list[Hashable], advice: str = TIME_ADVICE) -> list[Any]:
         """Return columns of numbers or durations, which are evidence for each other's marks."""
         found = {name: self.series(name) for name in names}
         text = {} if self.verbatim else {n: self.cells(n) for n in names if _is_text(found[n])}
         reader = self._numbers(text.values(), names)
         return [
-            reader.read(text[name], mend) if name in text else self._typed_numbers(found[name])
+            reader.read(text[name], advice) if name in text else self._typed_numbers(found[name])
             for name in names
         ]
 
-    def measurements(self, names: list[Hashable], mend: str = TIME_MEND) -> list[Any]:
+    def measurements(self, names: list[Hashable], advice: str = TIME_ADVICE) -> list[Any]:
         """Return `numbers`, with a warning for any value that looks like a code."""
-        found = self.numbers(names, mend)
+        found = self.numbers(names, advice)
         for name, values in zip(names, found, strict=True):
             if name not in self.settled:
                 warn_of_codes(name, pd.Series(values, copy=False), self.value_labels.get(name, {}))

@@ -62,7 +62,7 @@ def rows_with(cells: Cells, value: Any, argument: str, *, loosely: bool = False)
             f"{argument} is not in column {cells.name!r}, whose values are "
             f"{listing(dict.fromkeys(map(cells.shown, cells.distinct)), 10)}. Give one of those."
         )
-    return cells.spread(found, bool)
+    return cells.by_row(found, bool)
 
 
 def unknown_cells(cells: Cells, value: object) -> list[bool]:

@@ -73,7 +73,7 @@ def read_table(
     if isinstance(raw, pd.DataFrame):
         for name in text:
             cells = Cells.of(raw[name], raw.attrs.get(VALUE_LABELS, {}).pop(name, None))
-            raw[name] = cells.spread(cells.shown(cell) or None for cell in cells.distinct)
+            raw[name] = cells.by_row(cells.shown(cell) or None for cell in cells.distinct)
         return raw
     columns = {name: frame[name].to_numpy() for name in frame}
     unread = [Cells.of(frame[name]) for name in frame if frame[name].dtype == object]

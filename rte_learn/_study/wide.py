@@ -45,7 +45,7 @@ def complete_rows(table: Table, layout: Layout) -> tuple[Table, list[Array]]:
     if layout.incomplete == "raise":
         return table, [np.zeros(len(table), bool)] * 2
     empty = [
-        cells.spread(map(is_missing, cells.distinct), bool) for cells in map(table.cells, names)
+        cells.by_row(map(is_missing, cells.distinct), bool) for cells in map(table.cells, names)
     ]
     absent = [empty[0] & empty[1], empty[2] & empty[3]]
     lacking = absent[0] | absent[1]
@@ -121,8 +121,8 @@ def _own_columns(table: Table, layout: Layout, outcomes: list[Any]) -> dict[str,
     own: dict[str, Any] = {}
     for plain in filter(names.__contains__, _OWN):
         if plain == tables.WEIGHT_COLUMN:
-            mend = "Write each weight as a plain number."
-            own[plain] = table.numbers([*outcomes[::2], names[plain]], mend)[-1]
+            advice = "Write each weight as a plain number."
+            own[plain] = table.numbers([*outcomes[::2], names[plain]], advice)[-1]
             table.column(names[plain], own[plain]).finite()
             continue
         cells = table.cells(names[plain])

@@ -11,7 +11,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from rte_learn._base.columns import Column, check_aligned, is_duration, listing
+from rte_learn._base.columns import Column, check_aligned, is_duration, joint, listing
 from rte_learn._base.options import check_count, check_number
 from rte_learn._base.types import Array, Frame, Vector
 from rte_learn._base.vocabulary import MISSING_RULES, check_choice, count, option
@@ -23,7 +23,6 @@ from rte_learn._effects.base import forget_fit
 from rte_learn._io.read import find_name
 from rte_learn._study import pairing
 from rte_learn._study.cohort import subjects_from_columns
-from rte_learn._study.doubled import joint
 from rte_learn._study.layout import Layout, listed
 from rte_learn._study.subjects import Subjects
 from rte_learn.exceptions import DataWarning
@@ -104,7 +103,7 @@ class Matcher(BaseEstimator):  # type: ignore[misc]
         for name, gap in (self.within or {}).items():
             days = pd.Timedelta(gap) / pd.Timedelta(days=1) if is_duration(gap) else gap
             within[find(name, "within")] = check_number(
-                f"within[{name!r}]", days, 0, np.inf, closed=True
+                f"within[{name!r}]", days, 0, np.inf, inclusive=True
             )
         return [find(name, "exact") for name in listed(self.exact)], within
 
@@ -138,7 +137,7 @@ class Matcher(BaseEstimator):  # type: ignore[misc]
             **{name: getattr(self, name) for name in (*names, "n_controls", "missing")},
         }
 
-    def _finish(self, record: Matched, terms: list[Term], matrix: Array, mend: str) -> None:
+    def _finish(self, record: Matched, terms: list[Term], matrix: Array, advice: str) -> None:
         """Store the record and the balance, with a warning if that is poor."""
         means = [
             record.weight @ matrix[rows] / record.weight.sum()
@@ -158,7 +157,7 @@ class Matcher(BaseEstimator):  # type: ignore[misc]
             warn(
                 f"After matching, the standardized difference is over {limit:.2g} for "
                 f"{listing(np.array(record.labels)[after > limit])}, up to {after.max():.2g}. "
-                f"{mend}",
+                f"{advice}",
                 DataWarning,
             )
 

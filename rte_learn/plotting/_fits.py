@@ -72,7 +72,7 @@ def plot_cumulative_incidence(
             f"{type(estimator).__name__}."
         )
     first, second = two_labels(labels)
-    verb = "does worse" if fit_of(estimator).aalen_johansen.outcomes.closed else "fails first"
+    verb = "does worse" if fit_of(estimator).aalen_johansen.outcomes.includes_tau else "fails first"
     return draw_verdicts(fit_of(estimator), f"{second} {verb}", f"{first} {verb}", unit, ax=ax)
 
 

@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from rte_learn._base.columns import Column
+from rte_learn._base.columns import Column, joint
 from rte_learn._base.types import Array, Frame
 from rte_learn._data.pairs import Pairs
 from rte_learn._data.tables import SUBJECT_COLUMNS, find_column
-from rte_learn._study.doubled import joint
 
 
 def subject_shares(pairs: Pairs, table: Frame | None) -> list[Array]:

@@ -41,7 +41,7 @@ class GumbelCopula(Copula):
     parameter: float
 
     def __post_init__(self) -> None:
-        check_number("The Gumbel parameter", self.parameter, 1, np.inf, closed=True)
+        check_number("The Gumbel parameter", self.parameter, 1, np.inf, inclusive=True)
 
     def _partner(self, u: Array, p: Array) -> Array:
         a = self.parameter
@@ -72,7 +72,7 @@ class ClaytonCopula(Copula):
     parameter: float
 
     def __post_init__(self) -> None:
-        check_number("The Clayton parameter", self.parameter, -1, np.inf, closed=True)
+        check_number("The Clayton parameter", self.parameter, -1, np.inf, inclusive=True)
 
     def _partner(self, u: Array, p: Array) -> Array:
         a = self.parameter
@@ -103,7 +103,7 @@ class GaussianCopula(Copula):
     correlation: float
 
     def __post_init__(self) -> None:
-        check_number("correlation", self.correlation, -1, 1, closed=True)
+        check_number("correlation", self.correlation, -1, 1, inclusive=True)
 
     def _partner(self, u: Array, p: Array) -> Array:
         r = self.correlation

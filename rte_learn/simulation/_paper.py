@@ -98,8 +98,8 @@ def power_scenario(number: int, copula: str, effect: float) -> Scenario:
     check_choice("copula", copula, _COPULAS)
     control = _exponential(2)
     if check_count("number", number, 3) == 3:
-        k = check_number("effect", effect, 1, 2, closed=True)
+        k = check_number("effect", effect, 1, 2, inclusive=True)
         return _scenario(copula, (_exponential(2 / k), control), 1.3, 2.0)
-    weight = check_number("effect", effect, 0, 1, closed=True)
+    weight = check_number("effect", effect, 0, 1, inclusive=True)
     other, tau = (stats.uniform(0, 2), 1.9) if number == 1 else (_gompertz(0.1, 2), 1.8)
     return _scenario(copula, (Mixture([control, other], [1 - weight, weight]), control), tau, 2.5)

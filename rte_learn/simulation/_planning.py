@@ -45,7 +45,7 @@ class Population:
     sampler: Sampler
     theta: float
     deviation: float  # se·√n
-    slack: float  # the widening that no number of pairs removes
+    widening: float  # the widening that no number of pairs removes
     decided: float  # the share of pairs seen to be a win or a loss
     tau: float
 
@@ -160,7 +160,9 @@ def population_of(source: Scenario | pd.DataFrame, tau: Any, tail: str, seed: in
         theta = fit.estimate.value
     deviation, decided = fit.estimate.se * len(pairs) ** 0.5, np.count_nonzero(fit.outcomes.sign)
     horizon = fit.outcomes.horizon
-    return Population(sampler, theta, deviation, fit.estimate.slack, decided / len(pairs), horizon)
+    return Population(
+        sampler, theta, deviation, fit.estimate.widening, decided / len(pairs), horizon
+    )
 
 
 def _check_smallest_p(test: PairedTest, rate: float) -> None:
@@ -189,9 +191,9 @@ def _distance(test: PairedTest, theta: float) -> float:
 
 
 def _normal_guess(population: Population, distance: float, z_alpha: float, power: float) -> int:
-    if distance <= z_alpha * population.slack:
+    if distance <= z_alpha * population.widening:
         raise ValueError(
-            f"The power is out of reach: a probability of {2 * population.slack:.3g} stays "
+            f"The power is out of reach: a probability of {2 * population.widening:.3g} stays "
             "unresolved however many pairs there are. Use a smaller tau, or longer follow-up."
         )
     guess = (population.deviation * (z_alpha + ndtri(power)) / distance) ** 2

@@ -142,15 +142,15 @@ class Scenario:
                 ("shape", shape),
             )
         )
-        accrual = check_number("accrual", accrual, 0, np.inf, closed=True)
+        accrual = check_number("accrual", accrual, 0, np.inf, inclusive=True)
         after = check_number(
-            "follow_up", tau if follow_up is None else follow_up, 0, np.inf, closed=True
+            "follow_up", tau if follow_up is None else follow_up, 0, np.inf, inclusive=True
         )
         if accrual + after == 0:
             raise ValueError("accrual and follow_up are both 0, so no pair is followed. Give one.")
-        if check_number("dropout, a share,", dropout, 0, 1, closed=True) == 1:
+        if check_number("dropout, a share,", dropout, 0, 1, inclusive=True) == 1:
             raise ValueError("dropout is 1, so every pair is lost at once. Give a share under 1.")
-        correlation = np.sin(np.pi / 2 * check_number("kendall", kendall, -1, 1, closed=True))
+        correlation = np.sin(np.pi / 2 * check_number("kendall", kendall, -1, 1, inclusive=True))
         scale = median / np.log(2) ** (1 / shape)
         return cls(
             margin1=weibull_min(shape, scale=scale / hazard_ratio ** (1 / shape)),

@@ -87,7 +87,7 @@ def test_a_set_that_alone_determines_a_gap_changes_nothing():
 
 
 @quiet
-def test_a_tail_widens_it_and_no_spread_gets_the_bound():
+def test_a_tail_widens_it_and_zero_se_gets_the_bound():
     test, tail = BiasCorrectedTest(80).fit(EYES), RelativeTreatmentEffect(80).fit(EYES).unresolved_
     assert tail > 0.2
     assert test.statistic_ == approx((test.theta_ - 0.5) / np.hypot(test.se_, tail / 2))

@@ -10,7 +10,7 @@ from rte_learn._analysis.sections.risks import bands
 from rte_learn._analysis.study import Study
 from rte_learn._base.vocabulary import estimate_text
 from rte_learn._effects.between_arms import two_arms
-from rte_learn._effects.fitting import warn_no_spread
+from rte_learn._effects.fitting import warn_zero_se
 from rte_learn._report.document import COLUMN, Figure
 from rte_learn.plotting._survival import draw_curves
 
@@ -54,7 +54,7 @@ class Curves(Section[Study]):
             ("rmst_difference", means["rmst_difference"]),
             ("marginal_theta", marginal),
         ):
-            warn_no_spread(estimate)
+            warn_zero_se(estimate)
             self.estimates[name] = estimate.row(estimate.interval(study.alpha))
         if arms.horizon != study.end:
             self.notes.append(

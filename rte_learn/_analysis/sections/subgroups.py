@@ -11,7 +11,7 @@ import pandas as pd
 from rte_learn import plotting
 from rte_learn._analysis.section import Item, Section
 from rte_learn._analysis.study import Study
-from rte_learn._base.columns import in_order, listing
+from rte_learn._base.columns import in_order, joint, listing
 from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import estimate_text, interval_text, option, p_statement, p_value
 from rte_learn._base.warn import holding, release, warn
@@ -23,7 +23,6 @@ from rte_learn._inference.base import fit_test, resampling_plan, result_table
 from rte_learn._io.cells import Cells
 from rte_learn._io.read import find_name
 from rte_learn._report.document import Figure, Table
-from rte_learn._study.doubled import joint
 from rte_learn.exceptions import FewDecidedPairsWarning
 
 # Each shuffle costs pairs × subgroups, so large tables get fewer, but never under this many.
@@ -141,7 +140,7 @@ def _split(
     cells.refuse(lambda cell: not shown[cell], "missing values", "Give every pair a subgroup.")
     names = in_order(shown.values())
     place = {label: i for i, label in enumerate(names)}
-    codes = cells.spread((place[shown[cell]] for cell in cells.distinct), int)
+    codes = cells.by_row((place[shown[cell]] for cell in cells.distinct), int)
     if len(names) < 2:
         raise ValueError(
             f"{argument} has only the value {listing(names)}, so there are no subgroups to "

@@ -22,7 +22,10 @@ def simultaneous(curve: Curve, alpha: float, plan: Plan) -> tuple[Array, Array, 
     (values,), exact = flip_in_blocks(
         lambda words: [largest(words)], 1, rows.n_coins, plan, len(rows.unit)
     )
-    reference, scale = Resampled(values, exact), np.hypot(np.maximum(curve.se, floor), curve.slack)
+    reference, scale = (
+        Resampled(values, exact),
+        np.hypot(np.maximum(curve.se, floor), curve.widening),
+    )
     pvalue = reference.tail(float(np.max(np.abs(curve.theta - 0.5) / scale)), 1)
     reach = reference.critical(alpha, 1) * scale
     return np.clip(curve.theta - reach, 0, 1), np.clip(curve.theta + reach, 0, 1), pvalue
