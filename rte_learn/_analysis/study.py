@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from rte_learn._base.options import error_rate
@@ -14,6 +13,7 @@ from rte_learn._base.vocabulary import count
 from rte_learn._core.aalen_johansen import AalenJohansen
 from rte_learn._data.log import Log
 from rte_learn._data.pairs import Pairs
+from rte_learn._data.subjects import subject_shares
 from rte_learn._effects.base import fit_of
 from rte_learn._effects.own_times import OwnTimes, has_own_times, own_times_of
 from rte_learn._effects.priorities import outcome_shares
@@ -21,7 +21,6 @@ from rte_learn._effects.relative import RelativeTreatmentEffect
 from rte_learn._inference.theta import RandomizationTest
 from rte_learn.matching._base import Matcher
 from rte_learn.plotting._style import ARMS, Plotted
-from rte_learn.plotting._subjects import subject_shares
 
 
 class Analysed(NamedTuple):
@@ -161,10 +160,7 @@ class Study(Setting):
     def shares(self) -> Array:
         """How much of a subject each member is, in the shape (2, n). A stand-in is none."""
         pairs = self.observed if self.own is None else self.own.pairs
-        shares = np.array(subject_shares(pairs, self.table))
-        if self.log.stand_ins and not pairs.verdicts:
-            shares *= [pairs.event1 | (pairs.time1 > 0), pairs.event2 | (pairs.time2 > 0)]
-        return shares
+        return subject_shares(pairs, self.table)
 
     @cached_property
     def by_outcome(self) -> pd.DataFrame:

@@ -8,6 +8,10 @@ from contextvars import ContextVar
 from decimal import ROUND_CEILING, Decimal
 
 MAX_RESAMPLES = 10_000_000
+MAX_COMPARISONS = 20_000  # of arms
+MAX_SUBGROUPS = 1000
+MAX_PAIRS_FROM_SETS = 10_000_000
+MAX_MATCHING_BYTES = 4 * 2**30  # for an optimal matching
 TIME_ADVICE = "Write each time as a plain number, and mark censoring in the event column."
 MARKS = (".", ",")
 BETTER = ("longer", "shorter")

@@ -12,7 +12,6 @@ from rte_learn._base.columns import Column, decoded, listing
 from rte_learn._base.types import Array
 from rte_learn._io.calendar import SECONDS_A_DAY, Dates
 from rte_learn._io.cells import Cells
-from rte_learn._io.frames import plain_name
 
 _MOST_LEVELS = 200
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d.*)?")
@@ -112,22 +111,3 @@ def filled(terms: list[Term], rows: Array | slice = slice(None)) -> Array:
             known = column[rows][~missing[rows]]
             column[missing] = known.mean() if len(known) else 0.0
     return matrix
-
-
-def members_of(table: pd.DataFrame, name: Hashable, role: str) -> tuple[str, pd.Series]:
-    """Return a covariate's name, and its values for all of arm 1 and then all of arm 2."""
-    for fold in (str, plain_name):
-        columns = {fold(each): each for each in table}
-        halves = [columns.get(fold(f"{name}{arm}")) for arm in (1, 2)]
-        if None not in halves:
-            return str(halves[0])[:-1], pd.concat(
-                [table[half] for half in halves], ignore_index=True
-            )
-        if fold(name) in columns:
-            return str(columns[fold(name)]), pd.concat(
-                [table[columns[fold(name)]]] * 2, ignore_index=True
-            )
-    raise ValueError(
-        f"{role} names {name!r}, but the table has no such column, nor {name}1 and {name}2. Its "
-        f"columns are {listing(table, 20)}."
-    )

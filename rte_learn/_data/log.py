@@ -28,7 +28,6 @@ class Log:
     shared_clock: bool = False  # whether times count from when both members were observed
     wide: bool = False  # whether a row is a pair, and not a subject
     matched: bool = False  # whether a matcher made the pairs
-    stand_ins: bool = False  # whether members censored at time 0 stand in for absent ones
     entered_twice: int = 0  # subjects who were a control, and later treated
     settled: list[str] = field(default_factory=list)  # columns said to have no other codes
     n_pairs: int = 0

@@ -37,6 +37,7 @@ class Pairs:
     index: pd.Index | None = None
     weight: Array | None = None  # mean 1 over the positive ones; None if all are equal
     group: Array | None = None  # rank of the label
+    clustered: bool = False  # the groups are clusters, within which any matched sets lie
     ungrouped_sets: bool = False
     verdicts: bool = False  # the times are those of the pair's verdict, not the members' own
     horizon: float | None = None  # the one horizon for which the verdicts hold

@@ -20,6 +20,8 @@ VERDICT_COLUMN, HORIZON_COLUMN = "decided_by", "horizon"
 LABEL_COLUMNS = (SET_COLUMN, VERDICT_COLUMN, *SUBJECT_COLUMNS)
 OWN_COLUMNS = ("own_time1", "own_event1", "own_time2", "own_event2")
 CROSSED_COLUMN = "crossed_over"
+ABSENT_COLUMN = "absent_member"  # the arm whose member is a stand-in: 0 for none and 3 for both
+SHARED_COLUMN = "shared_columns"  # see members.py
 _WANTED = "the columns time1, event1, time2, event2 (or X1, d1, X2, d2)"
 
 

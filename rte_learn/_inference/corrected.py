@@ -13,18 +13,17 @@ from rte_learn._core.correction import Correction
 from rte_learn._core.estimate import Estimate, infer
 from rte_learn._core.intervals import ALTERNATIVES, Student
 from rte_learn._core.timeline import unsort
-from rte_learn._data.coding import filled, members_of, terms_of
+from rte_learn._data.coding import filled, terms_of
+from rte_learn._data.members import is_outcome_stem, members_of, own_covariates
 from rte_learn._data.pairs import Pairs
-from rte_learn._data.tables import find_column
 from rte_learn._effects.base import Fit
 from rte_learn._effects.fitting import for_inference
 from rte_learn._effects.per_pair import pseudo_values_of
 from rte_learn._inference.base import PairedTest
-from rte_learn._io.frames import as_frame, plain_name
+from rte_learn._io.frames import as_frame
 from rte_learn._study.layout import listed
 
 _SETS_FOR_EACH_TERM = 5
-_NO_COVARIATES = {"time", "event", "own_time", "own_event", "subject"}
 
 
 class UncorrectableError(ValueError):
@@ -124,17 +123,10 @@ class BiasCorrectedTest(PairedTest):
 def _gaps(pairs: Pairs, covariates: object) -> dict[str, Array]:
     """Return each covariate's gaps, with a column for each of its terms."""
     table = pd.DataFrame() if pairs.table is None else as_frame("table", pairs.table)
-    names, outcomes = listed(covariates), set(_NO_COVARIATES)
-    if find_column(table, "time1") is None:
-        outcomes |= {"x", "d"}
-    if covariates is None:
-        stems = [
-            name[:-1] for name in map(str, table) if name.endswith("1") and f"{name[:-1]}2" in table
-        ]
-        names = [stem for stem in stems if plain_name(stem) not in outcomes]
+    names = list(own_covariates(table)) if covariates is None else listed(covariates)
     found = {}
     for wanted in names:
-        if plain_name(wanted) in outcomes:
+        if is_outcome_stem(table, wanted):
             raise ValueError(
                 f"covariates names {wanted!r}, which was not known before treatment. Leave it out."
             )

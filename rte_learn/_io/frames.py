@@ -30,9 +30,17 @@ def column_names(table: object) -> list[Any] | None:
     return None if names is None else list(names)
 
 
+def folded_name(name: Hashable) -> str:
+    """Return a column's name without its letter case or outer spaces."""
+    return str(name).strip().lower()
+
+
 def plain_name(name: Hashable) -> str:
-    """Return a column's name without its letter case, outer spaces or ``step__`` prefix."""
-    return str(name).rpartition("__")[2].strip().lower()
+    """Return `folded_name` less any ``step__`` prefix, to find the pair table's own columns.
+
+    It is not for users' names, among which ``race___1`` and ``comorb___1`` would become one.
+    """
+    return folded_name(str(name).rpartition("__")[2])
 
 
 def as_frame(argument: str, table: Any) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Put the columns of a pair table together, whichever layout they came from."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import option
 from rte_learn._base.warn import warn
 from rte_learn._data.log import Log
-from rte_learn._data.tables import NAMES, OWN_COLUMNS, VERDICT_COLUMN
+from rte_learn._data.members import member_names, shared_marker
+from rte_learn._data.tables import ABSENT_COLUMN, NAMES, OWN_COLUMNS, SHARED_COLUMN, VERDICT_COLUMN
 from rte_learn._data.times import check_times
 from rte_learn._study.flags import COMPETING, EVENT
 from rte_learn._study.layout import Layout, listed
@@ -59,7 +61,6 @@ def drops_incomplete(found: str, labels: pd.Index, n_rows: int, layout: Layout, 
             f"{option('incomplete', 'keep')}."
         )
     if layout.incomplete == "keep":
-        log.stand_ins = True
         log.notes.append(
             f"Kept {found} They count as pairs censored at time 0, which add nothing to theta."
         )
@@ -81,6 +82,37 @@ def with_absent_members(times: list[Any], statuses: list[Array], absent: list[Ar
             )
         if rows.any():
             time[rows], status[rows] = zero[0], 0
+
+
+def absent_column(absent: list[Array]) -> Columns:
+    """Return the column that marks the stand-ins, if there are any."""
+    return [(ABSENT_COLUMN, absent[0] + 2 * absent[1])] if np.any(absent) else []
+
+
+def covariate_columns(covariates: dict[Hashable, Any], rows1: Array, rows2: Array) -> Columns:
+    """Return one column for each covariate that partners share, and two for any other."""
+    complete = (rows1 >= 0) & (rows2 >= 0)
+    shared = []
+    for name, values in covariates.items():
+        codes = pd.Series(values).factorize()[0]  # missing values share one code
+        if np.array_equal(codes[rows1[complete]], codes[rows2[complete]]):
+            shared.append(name)
+    # A shared dx1 gives way to the members' dx, and is then written as dx11 and dx12.
+    for name in sorted(shared, key=lambda name: len(str(name))):
+        split = (other for other in covariates if other not in shared)
+        if any(str(name) in member_names(other) for other in split):
+            shared.remove(name)
+
+    columns: Columns = []
+    for name, values in covariates.items():
+        if name in shared:
+            columns.append((name, values[np.where(rows1 < 0, rows2, rows1)]))
+        else:
+            members = (values.take(rows, allow_fill=True) for rows in (rows1, rows2))
+            columns += zip(member_names(name), members, strict=True)
+    if marker := shared_marker(shared):
+        columns.append((SHARED_COLUMN, np.full(len(rows1), marker, object)))
+    return columns
 
 
 def as_table(columns: Columns, index: pd.Index) -> pd.DataFrame:

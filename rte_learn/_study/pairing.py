@@ -296,8 +296,9 @@ def pair_table(paired: Paired, layout: Layout, *, check_subjects: bool = True) -
             people = [pd.arrays.IntegerArray(side, side < 0) for side in rows]
     if layout.subject is not None or layout.matched_sets:
         columns.append((WEIGHT_COLUMN, weight))
-    for name, values in (table.wanted_covariates(layout.covariates) | paired.covariates).items():
-        columns += _carry(name, values, *rows)
+    covariates = table.wanted_covariates(layout.covariates) | paired.covariates
+    columns += assemble.covariate_columns(covariates, *rows)
+    columns += assemble.absent_column(absent)
     if people is not None and SUBJECT_COLUMNS[0] not in dict(columns):
         columns += zip(SUBJECT_COLUMNS, people, strict=True)
     if layout.subject is None and check_subjects:
@@ -306,14 +307,3 @@ def pair_table(paired: Paired, layout: Layout, *, check_subjects: bool = True) -
         outcome = members.time, 2 * members.status + members.treated
         shared.warn_if_reused(table, doubled.unused(table, layout), pair[:-1], [outcome])
     return assemble.as_table(columns, paired.labels)
-
-
-def _carry(name: Hashable, values: Any, rows1: Array, rows2: Array) -> assemble.Columns:
-    codes = pd.Series(values).factorize()[0]  # missing values share one code
-    both = (rows1 >= 0) & (rows2 >= 0)
-    if np.array_equal(codes[rows1[both]], codes[rows2[both]]):
-        return [(name, values[np.where(rows1 < 0, rows2, rows1)])]
-    return [
-        (f"{name}{arm}", values.take(rows, allow_fill=True))
-        for arm, rows in ((1, rows1), (2, rows2))
-    ]

@@ -81,7 +81,7 @@ def pair_table(table: Table, layout: Layout, absent: list[Array]) -> pd.DataFram
         statuses[-1][~rows] = status
     if np.any(absent):
         assemble.with_absent_members(times, statuses, absent)
-    own = _own_columns(table, layout, names)
+    own = _own_columns(table, layout, names) | dict(assemble.absent_column(absent))
     table.log.wide |= not table.log.n_pairs  # a second reading goes on counting subjects
     # A table of verdicts has only such own times as it brings.
     keeps_own = (
@@ -133,6 +133,10 @@ def _own_columns(table: Table, layout: Layout, outcomes: list[Any]) -> dict[str,
     if tables.CROSSED_COLUMN in names:
         cells = table.cells(names[tables.CROSSED_COLUMN])
         own[tables.CROSSED_COLUMN] = read_flags([cells], Layout(), table.log)[0].astype(bool)
+    if tables.ABSENT_COLUMN in names:
+        own[tables.ABSENT_COLUMN] = table.covariate(names[tables.ABSENT_COLUMN])
+    if tables.SHARED_COLUMN in names:
+        own[tables.SHARED_COLUMN] = table.cells(names[tables.SHARED_COLUMN]).labels()
     if names.keys() >= set(tables.OWN_COLUMNS):
         found = table.numbers([*outcomes[::2], *map(names.get, tables.OWN_COLUMNS)])[2:]
         own |= {

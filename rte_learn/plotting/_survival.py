@@ -12,10 +12,10 @@ from rte_learn._core.arms import Pooled, members, survival_with_se
 from rte_learn._core.intervals import SCALES, Normal
 from rte_learn._core.timeline import not_after
 from rte_learn._data.pairs import Pairs
+from rte_learn._data.subjects import subject_shares
 from rte_learn._effects.horizon import arrays, horizon_of
 from rte_learn.plotting import _style as style
 from rte_learn.plotting._canvas import Canvas
-from rte_learn.plotting._subjects import subject_shares
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,7 +90,7 @@ def draw_curves(
     pooled = Pooled.of(times, events, pairs.clock.tolerance)
     times = pooled.by_pair(pooled.time)  # lifelines would keep 0.1 + 0.2 apart from 0.3
     # A member censored at time 0, such as a stand-in for a missing partner, was never at risk.
-    shares = np.array(subject_shares(pairs, data.table)) * (events | others | (times > 0))
+    shares = subject_shares(pairs, data.table) * (events | others | (times > 0))
     canvas = Canvas(ax, (6.4, 5))
     ax, end = canvas.ax, times.max() or 1.0
     entries: list[tuple[Any, Any]] = []

@@ -13,7 +13,8 @@ from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import rounded_text
 from rte_learn._core.estimate import divide
 from rte_learn._data.codes import warn_of_codes
-from rte_learn._data.coding import Term, as_dates, members_of, terms_of
+from rte_learn._data.coding import Term, as_dates, terms_of
+from rte_learn._data.members import members_of
 from rte_learn._io.frames import plain_name
 from rte_learn._report.document import Table
 from rte_learn.matching._base import matched_by

@@ -6,7 +6,8 @@ from rte_learn._analysis.section import Item, Section
 from rte_learn._analysis.sections.corrected import adjusted_for
 from rte_learn._analysis.study import Study
 from rte_learn._base.vocabulary import estimate_text, interval_text, joined
-from rte_learn._data.coding import filled, members_of, terms_of
+from rte_learn._data.coding import filled, terms_of
+from rte_learn._data.members import members_of
 from rte_learn._effects.adjusted import AdjustedTreatmentEffect
 
 _PENALIZER = 0.01  # slight, but it keeps a small cohort's Cox models finite
