@@ -220,3 +220,10 @@ def joint(*codes: Array) -> Array:
     for code in codes:
         combined = pd.factorize(combined * (int(code.max(initial=0)) + 1) + code)[0]
     return combined
+
+
+def is_function(labels: Array, values: Array) -> bool:
+    """Tell whether each label always comes with the same value. Both are codes from 0."""
+    seen = np.zeros(labels.max() + 1, values.dtype)
+    seen[labels] = values
+    return bool((seen[labels] == values).all())

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rte_learn._base.columns import joint, listing
+from rte_learn._base.columns import is_function, joint, listing
 from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import option
 from rte_learn._base.warn import warn
@@ -67,13 +67,6 @@ def endpoint_column(table: Table, layout: Layout, member: Array) -> Cells | None
     few = [c for c in columns if len(c.distinct) <= min(_MOST_ENDPOINTS, len(member) / 2)]
     apart = [c for c in few if joint(member, c.codes).max() == len(member) - 1]
     return min(apart, key=lambda column: len(column.distinct), default=None)
-
-
-def is_function(labels: Array, values: Array) -> bool:
-    """Tell whether each label always comes with the same value. Both are codes from 0."""
-    seen = np.zeros(labels.max() + 1, values.dtype)
-    seen[labels] = values
-    return bool((seen[labels] == values).all())
 
 
 def repeating_labels(table: Table, layout: Layout, arm: Array) -> Iterator[tuple[Hashable, Array]]:

@@ -19,6 +19,7 @@ from rte_learn._base.warn import recording, warn
 from rte_learn._core.resampling.stream import word_at
 from rte_learn._data.coding import Term, as_numbers, terms_of
 from rte_learn._data.log import Log
+from rte_learn._data.outcome_copies import refuse_outcomes
 from rte_learn._effects.base import forget_fit
 from rte_learn._io.read import find_name
 from rte_learn._study import pairing
@@ -27,7 +28,6 @@ from rte_learn._study.layout import Layout, listed
 from rte_learn._study.subjects import Subjects
 from rte_learn.exceptions import DataWarning
 from rte_learn.matching import _covariates as covariates
-from rte_learn.matching._outcomes import refuse_outcomes
 from rte_learn.matching._space import Limit
 
 _NOT_USED = "of subjects that matching did not use"

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from rte_learn._base.columns import is_function
 from rte_learn._base.types import Array, Source
 from rte_learn._base.vocabulary import DAYS_IN, option
 from rte_learn._base.warn import recording
+from rte_learn._data.outcome_copies import refuse_outcomes
 from rte_learn._study import cohort, pairing
-from rte_learn._study.doubled import is_function
 from rte_learn._study.layout import Layout, listed
 from rte_learn._study.subjects import Subjects, read_subjects, resolved
 from rte_learn._study.table import Table
@@ -25,7 +26,6 @@ from rte_learn.matching._base import (
     refuse_missing,
 )
 from rte_learn.matching._matcher import PairMatcher
-from rte_learn.matching._outcomes import refuse_outcomes
 from rte_learn.matching._risk_sets import RiskSetMatcher, timed
 
 _FOR_PAIRS, _FOR_RISK_SETS = {"caliper", "method", "distance"}, {"crossover", "time_scale"}
