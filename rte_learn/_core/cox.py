@@ -45,6 +45,7 @@ class Cox:
     event: Array
     weight: Array
     penalizer: float
+    ridge: Array | float = 0.0  # a further penalty of ½Σ ridge·coef², for all columns or for each
 
     def _at(self, coef: Array, residuals: bool = False) -> _Point:
         x, step, n = self.columns, self.step, len(self.step)
@@ -57,7 +58,7 @@ class Cox:
         expected = exposure * np.cumsum(hazard)[step]
         martingale = self.weight * self.event - expected
         # The ridge is on coefficients scaled by the sample deviation, and grows with the rows.
-        ridge = self.penalizer * n * n / max(n - 1, 1)
+        ridge = self.penalizer * n * n / max(n - 1, 1) + self.ridge
         value = (self.weight * self.event) @ np.log(risk) - happened @ np.log(total)
         information = (x.T * expected) @ x - (mean.T * happened) @ mean
         scores = np.empty(0)
@@ -98,6 +99,14 @@ class Cox:
                 move /= 2
             coef, point = coef + move, trial
         return coef, False
+
+    def information(self, coef: Array) -> Array:
+        """Return minus the second derivative of the penalized log partial likelihood."""
+        return self._at(coef).information
+
+    def score_residuals(self, coef: Array) -> Array:
+        """Return each row's score residual times its weight. They sum to the unpenalized score."""
+        return self._at(coef, True).scores
 
     def residuals(self, coef: Array) -> tuple[Array, Array]:
         """Return each row's influence on the coefficients, and its Schoenfeld residual."""

@@ -14,6 +14,7 @@ import rte_learn as rte
 from rte_learn import AdjustedTreatmentEffect, RTECoxModel, pseudo_values
 from rte_learn._core import doubly_robust, incidence
 from rte_learn._core.causes import Sample, sort_outcomes
+from rte_learn._core.cox import Cox
 from rte_learn.datasets import load_rats, load_retinopathy
 from rte_learn.exceptions import (
     ConvergenceWarning,
@@ -227,3 +228,29 @@ def test_a_rules_pairs_give_its_value(form):
     assert rte.WaldTest(tau).fit(swapped).theta_ == approx(policy_value(PAIRS, older, 60))
     assert swapped["time1"].dtype == table["time1"].dtype
     assert policy_pairs(swapped, older)[NAMES].equals(table[NAMES])
+
+
+def test_a_ridge_may_differ_by_column():
+    rng = np.random.default_rng(0)
+    x, weight = rng.normal(size=(25, 2)), rng.uniform(0.5, 2, 25)
+    step, event = rng.integers(0, 6, 25), rng.random(25) < 0.7
+
+    def log_likelihood(coef, weight):
+        risk = np.exp(x @ coef)
+        at_risk = np.array([weight @ (risk * (step >= own)) for own in step])
+        return (weight * event) @ np.log(risk / at_risk)
+
+    def slope(function, at):
+        nudges = 1e-4 * np.eye(len(at))
+        return np.array([(function(at + nudge) - function(at - nudge)) / 2e-4 for nudge in nudges])
+
+    def score(coef, weight=weight):
+        return slope(lambda at: log_likelihood(at, weight) - 2 * at[1] ** 2, coef)
+
+    model = Cox(x, step, event, weight, 0.0, ridge=np.array([0.0, 4.0]))
+    coef, is_finite = model.solve()
+    assert is_finite
+    assert score(coef) == approx([0, 0], abs=1e-6)
+    assert model.information(coef) == approx(-slope(score, coef), abs=1e-4)
+    by_weight = slope(lambda at: score(coef, at), weight)
+    assert model.score_residuals(coef) == approx(weight[:, None] * by_weight, abs=1e-5)
