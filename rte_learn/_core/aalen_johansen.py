@@ -1,13 +1,13 @@
 """The Aalen–Johansen estimate of θ."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from rte_learn._base.types import Array
 from rte_learn._core.causes import CENSORED, TIE, Outcomes
-from rte_learn._core.estimate import Estimate
+from rte_learn._core.estimate import Causes, Deferred, Estimate, standard_error
 from rte_learn._core.product_limit import ProductLimit
 
 TAILS = ("widen", "tie", "drop")
@@ -55,19 +55,26 @@ class AalenJohansen:
 
     @cached_property
     def estimate(self) -> Estimate:
-        """θ̂ with all that its tests need. For plain pairs, Greenwood's formula condenses it."""
-        data, (net, contrast) = self.outcomes, self._mean
-        theta, widening = (1 + float(net)) / 2, self.unresolved / 2 if self.tail == "widen" else 0.0
-        if data.weight is None and data.group is None:  # the same se, for a fifth less work
-            se = np.sqrt(self.limit.greenwood(contrast)) / 2
-            return Estimate(theta, se.reshape(1), None, np.ones(len(data.events), bool), widening)
-        return self.estimate_of(theta, self.derivative, widening)
+        """θ̂ with all that its tests need. For plain pairs, the se is Greenwood's."""
+        data = self.outcomes
+        net, contrast = self._mean
+        theta = (1 + float(net)) / 2
+        widening = self.unresolved / 2 if self.tail == "widen" else 0.0
+        if data.weight is not None or data.group is not None:
+            return self.estimate_of(theta, self.derivative, widening)
+        # The same se for a fifth less work. Most fits never need the influence values.
+        se = float(np.sqrt(self.limit.greenwood(contrast))) / 2
+        influence = Deferred(se, partial(_plain_influence, data, self.limit, contrast))
+        return Estimate(theta, influence, data.row_group, data.row_seen, widening)
 
     def estimate_of(self, value: float, derivative: Array, widening: float = 0.0) -> Estimate:
-        """Return an estimate on these pairs, given its derivative by each one's weight."""
+        """Return a probability on these pairs, given its derivative by each sorted one's weight."""
         data = self.outcomes
         influence = derivative if data.weight is None else derivative * data.weight
-        return Estimate(value, influence, data.group, data.cause != CENSORED, widening)
+        # Summed in sorted order, the se is the same to the last digit for any order of the rows.
+        se = standard_error(influence, data.group)
+        by_row = Deferred(se, partial(data.in_row_order, influence))
+        return Estimate(value, by_row, data.row_group, data.row_seen, widening)
 
     def masses(self, cause: int) -> Array:
         """Return the probability that each seen outcome adds to one cause."""
@@ -81,7 +88,16 @@ class AalenJohansen:
     def chance(self, cause: int) -> Estimate:
         """Return the probability of a win or of a loss."""
         contrast = self.limit.mean(1.0 * (self.outcomes.seen == cause))[1]
-        return self.estimate_of(self.probability(cause), self.limit.derivative(contrast))
+        data = self.outcomes
+        influence = self.limit.derivative(contrast) * data.weight_or_ones
+        return Estimate(
+            self.probability(cause),
+            influence,
+            data.row_group,
+            data.cause != CENSORED,
+            causes=Causes(data, frozenset([cause])),
+            order=data.place,
+        )
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -99,3 +115,8 @@ class AalenJohansen:
             share = last * data.weight_or_ones
             weights += self.limit.left * share / share.sum()
         return weights
+
+
+def _plain_influence(data: Outcomes, limit: ProductLimit, contrast: Array) -> Array:
+    """Return each row's influence on θ̂ where all weights are 1."""
+    return data.in_row_order(limit.derivative(contrast / 2))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rte_learn._base.types import Array
-from rte_learn._core.timeline import not_after, sort_times
+from rte_learn._core.timeline import not_after, sort_times, unsort
 
 CENSORED, LOSS, WIN, TIE = 0, 1, 2, 3
 SIGN = np.array([0.0, -1.0, 1.0, 0.0])  # by cause
@@ -77,6 +77,10 @@ class Outcomes:
     tau: float | None
     includes_tau: bool  # whether verdicts at τ count
     missed: Array  # the caller's rows that would be decided at τ itself, if those counted
+    # In the caller's row order, over the rows of positive weight, as an `Estimate` holds them:
+    place: Array  # of each sorted pair among those rows
+    row_group: Array | None
+    row_seen: Array
 
     @cached_property
     def events(self) -> Array:
@@ -92,6 +96,10 @@ class Outcomes:
     def sign(self) -> Array:
         """+1, −1 or 0 for each seen win, loss or tie."""
         return SIGN[self.seen]
+
+    def in_row_order(self, values: Array) -> Array:
+        """Put the sorted pairs' values in the caller's order, without the rows of weight 0."""
+        return unsort(values, self.place, len(self.place))
 
     @property
     def weight_or_ones(self) -> Array:
@@ -124,6 +132,9 @@ def sort_outcomes(pairs: Sample, tau: float | None) -> Outcomes:
         tau=tau,
         includes_tau=pairs.includes_tau,
         missed=missed if rows is None else rows[missed],
+        place=order,
+        row_group=kept.group,
+        row_seen=cause != CENSORED,
     )
 
 
