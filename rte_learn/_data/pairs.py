@@ -23,6 +23,17 @@ FLAG_ADVICE = (
     "pass status == code. If a code marks a competing event, build the table with "
     "read_pairs and its competing_value. Keep scalers away from the outcome columns."
 )
+_UNUSED_WEIGHTS = (
+    "The table's pair_weight is unequal but goes unused, so every pair counts alike, and larger "
+    "sets count more. Pass sample_weight=table['pair_weight']. To count every pair alike on "
+    "purpose, drop that column."
+)
+_SPLIT_SETS = (
+    "Some matched sets lack some of their pairs: their pair_weight does not add up. If folds split "
+    "them, as KFold does, one subject is in both the training and the test pairs, and scores are "
+    "too good: use GroupKFold with groups=table['matched_set']. If you removed pairs on purpose, "
+    "remove those subjects before the table is made, so that the weights are right."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +49,9 @@ class Pairs:
     weight: Array | None = None  # mean 1 over the positive ones; None if all are equal
     group: Array | None = None  # rank of the label
     clustered: bool = False  # the groups are clusters, within which any matched sets lie
-    ungrouped_sets: bool = False
+    ungrouped_sets: bool = False  # the table has matched sets, and no groups were given
+    unused_weights: bool = False  # the table has unequal weights, and none were given
+    split_sets: bool = False  # some of the table's matched sets lack some of their pairs
     verdicts: bool = False  # the times are those of the pair's verdict, not the members' own
     horizon: float | None = None  # the one horizon for which the verdicts hold
     crossed: bool = False  # some pairs were censored when their control was treated
@@ -100,10 +113,19 @@ class Pairs:
                 "RelativeTreatmentEffect or a test on theta, or pass one outcome's plain table."
             )
 
-    def warn_if_ungrouped(self) -> None:
-        """Warn when matched sets are about to be treated as independent pairs."""
-        if self.ungrouped_sets:
-            warn_ungrouped()
+    def warn_if_unused(self, *, takes_groups: bool = True) -> None:
+        """Warn of weights and sets that the table has and the call ignores, and of split sets.
+
+        Sets change only standard errors, so a caller that gives none passes ``takes_groups=False``.
+        """
+        if self.ungrouped_sets and takes_groups:
+            warn_ungrouped()  # its advice covers the weights
+        elif self.unused_weights:
+            warn(_UNUSED_WEIGHTS, MatchedSetsWarning)
+        if self.split_sets:
+            warn(_SPLIT_SETS, MatchedSetsWarning)
+
+    warn_if_ungrouped = warn_if_unused
 
 
 def warn_ungrouped() -> None:
@@ -160,12 +182,12 @@ def resolve_table(
             "them so, the arms no longer share a scale and the result is wrong: pass raw times.",
             DataWarning,
         )
-    if groups is not None and sample_weight is None:
-        _warn_if_unweighted(table)
     verdicts = tables.find_column(table, tables.VERDICT_COLUMN) is not None
     return replace(
         pairs,
         ungrouped_sets=groups is None and tables.has_matched_sets(table),
+        unused_weights=sample_weight is None and tables.has_unequal_weights(table),
+        split_sets=tables.has_split_sets(table),
         verdicts=verdicts,
         crossed=_any_crossed(table),
         table=table if len(column_names(table) or []) > 4 else None,
@@ -190,16 +212,6 @@ def resolve_with_sets(
         # As text, which is how a file holds them: their order is part of what a seed means.
         groups = sets.values.astype(str)
     return resolve_table(table, name, X=X, sample_weight=sample_weight, groups=groups)
-
-
-def _warn_if_unweighted(table: Frame) -> None:
-    weight = tables.find_column(table, tables.WEIGHT_COLUMN)
-    if weight is not None and len(pd.unique(Column.of("", weight).values)) > 1:
-        warn(
-            "groups is given without the table's unequal pair_weight, so larger sets count more. "
-            "Pass sample_weight=table['pair_weight'] as well.",
-            MatchedSetsWarning,
-        )
 
 
 def _any_crossed(table: Frame) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rte_learn._base.columns import Column, as_array, listing
-from rte_learn._base.types import Frame
+from rte_learn._base.types import Array, Frame
 from rte_learn._io.frames import as_frame, column_names, plain_name
 
 NAMES = ("time1", "event1", "time2", "event2")
@@ -22,6 +22,7 @@ OWN_COLUMNS = ("own_time1", "own_event1", "own_time2", "own_event2")
 CROSSED_COLUMN = "crossed_over"
 ABSENT_COLUMN = "absent_member"  # the arm whose member is a stand-in: 0 for none and 3 for both
 SHARED_COLUMN = "shared_columns"  # see members.py
+_WEIGHT_TOLERANCE = 1e-5  # wide enough for float32
 _WANTED = "the columns time1, event1, time2, event2 (or X1, d1, X2, d2)"
 
 
@@ -88,6 +89,36 @@ def has_matched_sets(table: Frame) -> bool:
     """Tell whether some of the table's pairs share a matched set."""
     sets = find_column(table, SET_COLUMN)
     return sets is not None and bool(pd.Series(Column.of("", sets).values).duplicated().any())
+
+
+def has_unequal_weights(table: Frame) -> bool:
+    """Tell whether the table gives its pairs weights that differ."""
+    weight = find_column(table, WEIGHT_COLUMN)
+    return weight is not None and len(pd.unique(Column.of(WEIGHT_COLUMN, weight).values)) > 1
+
+
+def has_split_sets(table: Frame) -> bool:
+    """Tell whether some matched set lacks some of its pairs.
+
+    The readers give each pair a weight of 1/k, so that a whole set's weights add up to a whole
+    number. Weights of any other form are the user's own, and show nothing.
+    """
+    sets = find_column(table, SET_COLUMN)
+    found = find_column(table, WEIGHT_COLUMN)
+    if sets is None or found is None:
+        return False
+    try:
+        weight = Column.of(WEIGHT_COLUMN, found).finite()
+    except ValueError:  # a faulty column is refused where it is used
+        return False
+    if (weight <= 0).any() or not _are_whole(1 / weight):
+        return False
+    codes = pd.factorize(Column.of(SET_COLUMN, sets).values, use_na_sentinel=False)[0]
+    return not _are_whole(np.bincount(codes, weight))
+
+
+def _are_whole(values: Array) -> bool:
+    return bool(np.allclose(values, np.round(values), rtol=_WEIGHT_TOLERANCE, atol=0))
 
 
 def as_pair_frame(argument: str, table: Frame) -> pd.DataFrame:

@@ -103,7 +103,7 @@ class AdjustedTreatmentEffect(BaseEstimator):  # type: ignore[misc]
         data, values = fit.outcomes, adjusted_values(fit, X, penalizer).pseudo
         validate_data(self, X, skip_check_array=True)
         warn_if_leaking(X, pairs)
-        pairs.warn_if_ungrouped()
+        pairs.warn_if_unused()
         total = data.weight_or_ones.sum()
         mean = float(np.sum(data.weight_or_ones / total * values))
         self._estimate = fit.estimate_of(mean, (values - mean) / total, fit.unresolved / 2)

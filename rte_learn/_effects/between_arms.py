@@ -56,7 +56,7 @@ class _BetweenArms(PairedEstimator):
         pairs.require_own_times(type(self).__name__)
         arms = two_arms(pairs, horizon_of(pairs, self.tau))
         self._estimate, self._clock = self._measure(arms), pairs.clock
-        pairs.warn_if_ungrouped()
+        pairs.warn_if_unused()
         warn_zero_se(self._estimate)
         setattr(self, f"{self._name}_", self._report(self._estimate.value))
         self.se_ = self._report(self._estimate.se)

@@ -47,7 +47,7 @@ def warn_of_tail(fit: AalenJohansen, clock: Clock) -> None:
 def for_inference(pairs: Pairs, tau: Tau, tail: str) -> AalenJohansen:
     """Return the fit, also warning about what undermines its standard error."""
     fit = aalen_johansen(pairs, tau, tail)
-    pairs.warn_if_ungrouped()
+    pairs.warn_if_unused()
     warn_zero_se(fit.estimate)
     _warn_few_sets(fit.outcomes)
     return fit

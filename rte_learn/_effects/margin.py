@@ -77,7 +77,7 @@ class EffectBeyondMargin(OneMeasure):
         warn_of_tail(
             max(fits, key=lambda fit: (fit.limit.left, fit.limit.mass.max(initial=0))), pairs.clock
         )
-        pairs.warn_if_ungrouped()
+        pairs.warn_if_unused()
         warn_zero_se(self._estimate)
         self.theta_, self.se_ = self._estimate.value, self._estimate.se
         self.tau_ = pairs.clock.restore(max(fit.outcomes.horizon for fit in fits))

@@ -90,6 +90,7 @@ def pseudo_values(
     array([1. , 0. , 0.5])
     """
     pairs = resolve_table(y, X=X, sample_weight=sample_weight)
+    pairs.warn_if_unused(takes_groups=False)
     if X is not None:
         warn_if_leaking(X, pairs)
     fit = aalen_johansen(pairs, tau)

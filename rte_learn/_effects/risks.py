@@ -63,7 +63,7 @@ class CumulativeRisk(PairedEstimator):
     def _fit(self, pairs: Pairs) -> None:
         own = own_times_of(pairs, type(self).__name__)
         arms, self._risks = risks_of(own, own_horizon(pairs, self.tau))
-        pairs.warn_if_ungrouped()
+        pairs.warn_if_unused()
         first, second = self._risks
         self.risks_ = first.value, second.value
         self.difference_, self.ratio_ = (first - second).value, (first / second).value
@@ -177,7 +177,7 @@ class HazardRatio(OneMeasure):
                 "within_pairs=True counts plain pairs, and cannot honour sample_weight, groups or "
                 "matched sets. Use within_pairs=False."
             )
-        pairs.warn_if_ungrouped()
+        pairs.warn_if_unused()
         self.ratio_, self.se_ = self._estimate.value, self._estimate.se
         self.tau_, self.n_pairs_ = pairs.clock.restore(horizon), pairs.n_counted
 

@@ -52,7 +52,7 @@ class TimeRatio(PairedEstimator):
 
     def _fit(self, pairs: Pairs) -> None:
         pairs.require_own_times(type(self).__name__)
-        pairs.warn_if_ungrouped()
+        pairs.warn_if_unused()
         tau = horizon_of(pairs, self.tau)
         self._stretch = Stretch(arrays(pairs), tau)
         above, below = self._stretch.crossing()

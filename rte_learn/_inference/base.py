@@ -164,7 +164,7 @@ def fit_test(test: PairedTest, pairs: Pairs) -> PairedTest:
         if not has_fit_parameter(test, name):
             raise refusal(test, name)
     pairs.require_own_times(f"{type(test).__name__}, which gets four bare arrays,")
-    pairs.warn_if_ungrouped()
+    pairs.warn_if_unused()
     test.fit(*pairs.columns(), **extras)
     return test
 
@@ -182,7 +182,7 @@ def require_plain_pairs(test: PairedTest, pairs: Pairs) -> None:
     for argument, values in (("sample_weight", pairs.weight), ("groups", pairs.group)):
         if values is not None:
             raise refusal(test, argument)
-    pairs.warn_if_ungrouped()
+    pairs.warn_if_unused()
 
 
 def resampling_plan(test: Any) -> Plan:
