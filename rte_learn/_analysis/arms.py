@@ -9,9 +9,9 @@ import pandas as pd
 from rte_learn._analysis.compute import check_better
 from rte_learn._analysis.outline import outline
 from rte_learn._analysis.report import Report
-from rte_learn._analysis.results import run
+from rte_learn._analysis.results import compute_sections
 from rte_learn._analysis.sections import SECTIONS_FOR_ARMS
-from rte_learn._analysis.sections.arms import Arms, SeveralArms
+from rte_learn._analysis.sections.arms import Arms, ArmWords, SeveralArms
 from rte_learn._base.options import check_resamples, reported_seed
 from rte_learn._base.types import Seed, Source, Tau
 from rte_learn._base.vocabulary import EQUAL
@@ -150,12 +150,12 @@ def compare_arms(
         horizon = min(map(chosen_horizon, pairs.values())) if is_auto(tau) else times.horizon(tau)
         source_of_tau = "auto" if is_auto(tau) else "given"
         study = SeveralArms(
-            blocks=blocks, pairs=pairs, log=table.log, horizon=horizon,
+            blocks=blocks, pairs=pairs, log=table.log, clock=times, horizon=horizon,
             tau_source="all" if tau is None else source_of_tau, unit=times.unit(table.log.unit),
             outcome=outcome, better=better, scale="linear", level=confidence_level,
             n_resamples=check_resamples(n_resamples), seed=reported_seed(random_state),
             n_jobs=n_jobs,
         )  # fmt: skip
-        results = run(study, SECTIONS_FOR_ARMS, 0)
+        results = compute_sections(ArmWords(study), SECTIONS_FOR_ARMS, 0)
     results.warnings += map(str, warned)
     return ArmComparison(results, outline)

@@ -5,9 +5,10 @@ from typing import Any
 
 from rte_learn._analysis.analysis import Analysis
 from rte_learn._analysis.outline import outline
-from rte_learn._analysis.results import run
+from rte_learn._analysis.results import compute_sections
 from rte_learn._analysis.sections import SECTIONS
 from rte_learn._analysis.study import Study
+from rte_learn._analysis.words import PairWords
 from rte_learn._base.options import check_resamples, reported_seed, two_labels
 from rte_learn._base.types import Frame, Seed, Tau
 from rte_learn._base.vocabulary import BETTER, check_choice, option
@@ -111,6 +112,7 @@ def analyze(
             table=frame,
             observed=pairs,
             log=log,
+            clock=pairs.clock,
             horizon=horizon,
             tau_source=_source(tau, pairs, horizon, log),
             unit=pairs.clock.unit(unit or log.unit),
@@ -128,7 +130,7 @@ def analyze(
             seed=reported_seed(random_state),
             n_jobs=n_jobs,
         )
-        results = run(study, SECTIONS, len(pairs))
+        results = compute_sections(PairWords(study), SECTIONS, len(pairs))
     earlier = [] if matching is None else matched_by(matching).log.warnings
     results.warnings += dict.fromkeys([*log.warnings, *earlier, *map(str, warned)])
     return Analysis(results, study.effect, study.test, outline)

@@ -3,16 +3,16 @@
 from collections import Counter
 
 import rte_learn
+from rte_learn._analysis.for_readers import for_readers
 from rte_learn._analysis.results import Results
 from rte_learn._analysis.section import ByMedium, Item, Shown
-from rte_learn._analysis.wording import for_readers
 from rte_learn._base.warn import recording
 from rte_learn._report.document import Block, Bullets, Document, Figure, Heading, Paragraph, Table
 
 
 def outline(results: Results, figures: str | None) -> Document:
     """Return the document, with figures of that kind, or else as a terminal shows it."""
-    study, numbers = results.study, Counter[str]()
+    numbers = Counter[str]()
 
     def blocks(part: str, *more: Item) -> list[Block]:
         items = [item for each in results.sections for item in getattr(each, part)()]
@@ -30,7 +30,7 @@ def outline(results: Results, figures: str | None) -> Document:
         }
     rest = [block for name, part in parts.items() if part for block in (Heading(name), *part)]
     return Document(
-        study.title() if figures else study.headline(),
+        results.words.title() if figures else results.words.first_line(),
         [*opening, *_warnings([*results.warnings, *map(str, warned)]), *rest],
         _footer(results),
     )
@@ -40,7 +40,7 @@ def first_page(results: Results, main: Table) -> Document:
     """Return the opening and one table, as a terminal shows them."""
     items = _for_medium([item for each in results.sections for item in each.opening()], True)
     blocks = [*_arranged(items, Counter(), None), *_warnings(results.warnings), main]
-    return Document(results.study.headline(), blocks, _footer(results))
+    return Document(results.words.first_line(), blocks, _footer(results))
 
 
 def _footer(results: Results) -> str:

@@ -6,11 +6,12 @@ from pkgutil import resolve_name
 from typing import Any, TypeVar
 
 import rte_learn
-from rte_learn._analysis.section import NotPossibleError, Section
+from rte_learn._analysis.section import AnySection, NotPossibleError
 from rte_learn._analysis.study import Setting
+from rte_learn._analysis.words import Words
 from rte_learn._base.progress import progress_bar
 
-_Kind = TypeVar("_Kind", bound=Section[Any])
+_Kind = TypeVar("_Kind", bound=AnySection)
 LONG_RUN = 1e8  # pairs × resamples, from which progress is shown
 
 
@@ -19,7 +20,8 @@ class Results:
     """The sections that could be computed, and what is said of the others."""
 
     study: Setting
-    sections: list[Section[Any]] = field(default_factory=list)
+    words: Words[Setting]
+    sections: list[AnySection] = field(default_factory=list)
     absent: list[str] = field(default_factory=list)  # the others' keys
     left_out: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -53,11 +55,12 @@ class Results:
         }
 
 
-def run(study: Setting, names: Iterable[str], n_pairs: int) -> Results:
+def compute_sections(words: Words[Setting], names: Iterable[str], n_pairs: int) -> Results:
     """Compute every section that applies, of those named as module:Class."""
-    results = Results(study)
+    study = words.study
+    results = Results(study, words)
     kinds = (resolve_name(f"rte_learn._analysis.sections.{name}") for name in names)
-    sections: list[Section[Any]] = [kind(study, results.sections) for kind in kinds]
+    sections: list[AnySection] = [kind(study, words, results.sections) for kind in kinds]
     wanted = [each for each in sections if each.applies()]
     shown = None if n_pairs * study.n_resamples >= LONG_RUN else False
     with progress_bar(shown, len(wanted), "step") as bar:

@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar
 
-from rte_learn._analysis.study import Setting
+from rte_learn._analysis.study import Setting, Study
+from rte_learn._analysis.words import PairWords, Words
 from rte_learn._base.types import Row
 from rte_learn._base.vocabulary import interval_text, rounded_text
 from rte_learn._report.document import Bullets, Figure, Paragraph, Table
 
 _Setting = TypeVar("_Setting", bound=Setting)
+_Words = TypeVar("_Words", bound=Words[Setting])
 _Kind = TypeVar("_Kind")
 Shown: TypeAlias = str | Paragraph | Bullets | Table | Figure
 
@@ -28,13 +30,15 @@ class NotPossibleError(Exception):
     """The data do not allow a section. The message says so, and why."""
 
 
-class Section(Generic[_Setting]):
+class Section(Generic[_Setting, _Words]):
     """One part of the analysis. ``compute`` fills it in, and the other methods only show it."""
 
     keys: ClassVar[tuple[str, ...]] = ()  # those of the JSON that are null without it
 
-    def __init__(self, study: _Setting, earlier: list["Section[_Setting]"]) -> None:
-        self.study, self.earlier = study, earlier
+    def __init__(self, study: _Setting, words: _Words, earlier: list["AnySection"]) -> None:
+        self.study = study
+        self.words = words
+        self.earlier = earlier
         self.left_out: list[str] = []  # the parts of it that the data do not allow
         self.measures: dict[str, Row] = {}  # its rows in Analysis.measures
         self.estimates: dict[str, Row] = {}  # and in Analysis.estimates, with Wald intervals
@@ -85,6 +89,10 @@ class Section(Generic[_Setting]):
     def appendix(self) -> list[Item]:
         """Return its other tests and diagnostics."""
         return []
+
+
+AnySection: TypeAlias = Section[Any, Any]
+PairSection: TypeAlias = Section[Study, PairWords]  # one of the report on a pair table
 
 
 def with_interval(row: Row, write: Callable[[float], str] = rounded_text) -> str:

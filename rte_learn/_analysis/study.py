@@ -1,34 +1,25 @@
-"""What was asked, with the fits that several sections share."""
+"""What was asked, and the fits that several sections share. `words.py` puts them in sentences."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from rte_learn._base.options import error_rate
 from rte_learn._base.types import Array, Tau
-from rte_learn._base.vocabulary import count
 from rte_learn._core.aalen_johansen import AalenJohansen
 from rte_learn._data.log import Log
 from rte_learn._data.pairs import Pairs
-from rte_learn._data.subjects import subject_shares
+from rte_learn._data.subjects import matched_sets, subject_shares
+from rte_learn._data.times import Clock
 from rte_learn._effects.base import fit_of
 from rte_learn._effects.own_times import OwnTimes, has_own_times, own_times_of
 from rte_learn._effects.priorities import outcome_shares
 from rte_learn._effects.relative import RelativeTreatmentEffect
 from rte_learn._inference.theta import RandomizationTest
 from rte_learn.matching._base import Matcher
-from rte_learn.plotting._style import ARMS, Plotted
-
-
-class Analysed(NamedTuple):
-    """What is left at the end of the flow."""
-
-    by_arm: dict[str, int]  # subjects
-    n_pairs: int | None  # where the rows that were read are pairs
-    why_fewer: str  # than the record of the reading leaves
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,6 +27,7 @@ class Setting:
     """The options of any report. Times are floats, in ``unit``."""
 
     log: Log
+    clock: Clock
     horizon: float | None
     tau_source: str  # "given", "auto" or "all"
     unit: str | None
@@ -53,14 +45,20 @@ class Setting:
         return error_rate(self.level)
 
     @property
-    def resampling(self) -> dict[str, Any]:
-        """The options of every test that resamples."""
-        return {"n_resamples": self.n_resamples, "random_state": self.seed, "n_jobs": self.n_jobs}
+    def shorter(self) -> bool:
+        """Whether the event is a good one, so that sooner is better."""
+        return self.better == "shorter"
 
     @property
     def tau(self) -> Tau:
         """The horizon, as the estimators take it."""
-        raise NotImplementedError
+        tau: Tau = self.clock.restore(self.horizon)
+        return tau
+
+    @property
+    def resampling(self) -> dict[str, Any]:
+        """The options of every test that resamples."""
+        return {"n_resamples": self.n_resamples, "random_state": self.seed, "n_jobs": self.n_jobs}
 
     @property
     def on_theta(self) -> dict[str, Any]:
@@ -74,42 +72,6 @@ class Setting:
     def oriented(self, pairs: Pairs) -> Pairs:
         """Return pairs in which a win is what the treated member would want."""
         return pairs.swapped() if self.shorter else pairs
-
-    @property
-    def shorter(self) -> bool:
-        """Whether the event is a good one, so that sooner is better."""
-        return self.better == "shorter"
-
-    @property
-    def event(self) -> str:
-        """The event's name, for sentences."""
-        return self.outcome or "the event"
-
-    @property
-    def percent(self) -> str:
-        """The confidence level, as text."""
-        return f"{100 * self.level:g}%"
-
-    def time(self, value: float) -> str:
-        """Write a time with its unit, if that is known."""
-        return f"{value:.10g} {self.unit or ''}".strip()
-
-    def moment(self, value: float) -> str:
-        """Write a time to follow "by" or "up to"."""
-        return self.time(value) if self.unit else f"time {self.time(value)}"
-
-    def headline(self) -> str:
-        """Return the first line for a terminal."""
-        raise NotImplementedError
-
-    def title(self) -> str:
-        """Return the title of a document."""
-        of = self.outcome or self.log.source
-        return f"Paired survival analysis of {of}" if of else "Paired survival analysis"
-
-    def analysed(self) -> Analysed:
-        """Count what the results rest on."""
-        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -129,12 +91,6 @@ class Study(Setting):
     def pairs(self) -> Pairs:
         """The pairs for θ and its tests."""
         return self.oriented(self.observed)
-
-    @property
-    def tau(self) -> Tau:
-        """The horizon, as the estimators take it."""
-        tau: Tau = self.pairs.clock.restore(self.horizon)
-        return tau
 
     @cached_property
     def effect(self) -> RelativeTreatmentEffect:
@@ -162,6 +118,18 @@ class Study(Setting):
         pairs = self.observed if self.own is None else self.own.pairs
         return subject_shares(pairs, self.table)
 
+    @property
+    def n_subjects(self) -> tuple[int, int]:
+        """The number of subjects in each arm."""
+        treated, controls = self.shares.sum(axis=1)
+        return round(treated), round(controls)
+
+    @cached_property
+    def n_sets(self) -> int | None:
+        """The number of matched sets, if there are any."""
+        sets = matched_sets(self.pairs, self.table)
+        return None if sets is None else int(sets.max()) + 1
+
     @cached_property
     def by_outcome(self) -> pd.DataFrame:
         """The share of the pairs that each ranked outcome decides."""
@@ -169,7 +137,7 @@ class Study(Setting):
 
     @property
     def end(self) -> float:
-        """τ, or the end of follow-up."""
+        """τ, or the last time of any pair."""
         return self.fit.outcomes.horizon
 
     @property
@@ -190,73 +158,6 @@ class Study(Setting):
         return self.matcher is not None or self.log.matched
 
     @property
-    def n_sets(self) -> int | None:
-        """The number of matched sets, if there are any."""
-        return None if self.pairs.group is None else int(self.pairs.group.max()) + 1
-
-    @property
     def is_plain(self) -> bool:
-        """Whether the pairs have neither weights nor sets."""
+        """Whether the pairs have neither weights nor groups."""
         return self.pairs.weight is None and self.pairs.group is None
-
-    @property
-    def event(self) -> str:
-        """The event's name, for sentences. Of ranked outcomes, it is the first."""
-        if self.outcome is None and self.ranked and len(self.by_outcome):
-            return str(self.by_outcome.index[0])
-        return super().event
-
-    @property
-    def ranks(self) -> str:
-        """The ranked outcomes, for sentences."""
-        return ", then ".join([self.event, *self.by_outcome.index[1:]])
-
-    @property
-    def arms(self) -> tuple[str, str]:
-        """The arms' names, for sentences."""
-        return self.labels or ("arm 1", "arm 2")
-
-    @property
-    def named(self) -> dict[str, Any]:
-        """The arms' names and the unit, as the plots take them."""
-        return {"labels": self.labels or ARMS, "unit": self.unit}
-
-    def plotted(self, pairs: Pairs) -> Plotted:
-        """Return the pairs with their names, for a figure."""
-        return Plotted(pairs, self.table, **self.named)
-
-    @property
-    def swaps(self) -> str:
-        """The main test's name. After matching, "randomization" would suggest a trial."""
-        return "permutation" if self.observational else "randomization"
-
-    @property
-    def interval(self) -> str:
-        """The name of the main test's interval."""
-        return f"{self.percent} {'' if self.observational else 'randomization '}interval"
-
-    def size(self) -> str:
-        """Say how many pairs there are."""
-        text = count(len(self.pairs), "pair")
-        if self.n_sets is not None:
-            text += f" in {count(self.n_sets, 'matched set')}"
-        return text if self.pairs.weight is None else f"{text}, weighted"
-
-    def headline(self) -> str:
-        """Return the first line for a terminal."""
-        weights = "" if self.pairs.weight is None else " by pair_weight"
-        arms = self.labels and f" Arm 1 is {self.labels[0]}, and arm 2 is {self.labels[1]}."
-        return f"Read {self.size()}{weights}.{arms or ''} The horizon tau is {self.time(self.end)}."
-
-    def analysed(self) -> Analysed:
-        """Count what the results rest on."""
-        why = "that repeat a subject of another pair"
-        if self.log.n_pairs > len(self.pairs):
-            why = "of pairs that were removed from the table afterwards"
-        elif self.pairs.n_counted < len(self.pairs):
-            why = "of pairs with a weight of 0"
-        first, second = (round(total) for total in self.shares.sum(axis=1))
-        names = self.arms if len(set(self.arms)) == 2 else ARMS
-        wide = self.log.wide or not self.log.rows
-        by_arm = dict(zip(names, (first, second), strict=True))
-        return Analysed(by_arm, self.pairs.n_counted if wide else None, why)

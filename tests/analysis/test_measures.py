@@ -11,7 +11,7 @@ from pytest import approx
 
 import rte_learn as rte
 from rte_learn import analyze, read_pairs
-from rte_learn._analysis.wording import for_readers
+from rte_learn._analysis.for_readers import for_readers
 from rte_learn._base.vocabulary import option
 from rte_learn.datasets import load_rats, load_retinopathy
 from rte_learn.exceptions import DataWarning
@@ -139,8 +139,9 @@ def test_verdicts_get_the_risks_only_with_own_times(tmp_path):
 
 
 def test_the_figure_of_incidence_passes_through_the_risks():
-    study = analyze(competing(own_times=True), 1826, **QUICK)._results.study
-    ax = draw_curves(study.plotted(study.own.pairs), 1826, study.own.competing)
+    words = analyze(competing(own_times=True), 1826, **QUICK)._results.words
+    study = words.study
+    ax = draw_curves(words.plotted(study.own.pairs), 1826, study.own.competing)
     curves = [line.get_data() for line in ax.lines if line.get_drawstyle() == "steps-post"]
     found = [y[x <= 1826][-1] for x, y in curves]
     assert found == approx(COHORT["rotterdam_competing_measures"]["risks"])

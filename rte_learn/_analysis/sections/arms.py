@@ -14,9 +14,10 @@ from rte_learn._analysis.results import LONG_RUN
 from rte_learn._analysis.section import Item, Section
 from rte_learn._analysis.sections.doubts import horizon_from_data
 from rte_learn._analysis.sections.theta import AALEN_JOHANSEN, DOBLER, estimand
-from rte_learn._analysis.study import Analysed, Setting
+from rte_learn._analysis.study import Setting
+from rte_learn._analysis.words import Analysed, Words
 from rte_learn._base.progress import progress_bar
-from rte_learn._base.types import Array, Tau
+from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import count, estimate_text, interval_text, joined, option, p_value
 from rte_learn._base.warn import holding, release, warn
 from rte_learn._core.timeline import unsort
@@ -43,27 +44,27 @@ class SeveralArms(Setting):
     pairs: dict[tuple[int, int], Pairs]
 
     @property
-    def tau(self) -> Tau:
-        tau: Tau = next(iter(self.pairs.values())).clock.restore(self.horizon)
-        return tau
-
-    @property
     def n_blocks(self) -> int:
         return int(self.blocks.holds.any(axis=0).sum())
 
-    def headline(self) -> str:
-        horizon = "all follow-up" if self.horizon is None else self.time(self.horizon)
-        arms = count(len(self.blocks.names), "arm")
-        return f"Read {arms} in {count(self.n_blocks, 'block')}. The horizon tau is {horizon}."
+
+class ArmWords(Words[SeveralArms]):
+    """Phrases for the report on several arms."""
+
+    def first_line(self) -> str:
+        study = self.study
+        horizon = "all follow-up" if study.horizon is None else self.time(study.horizon)
+        arms = count(len(study.blocks.names), "arm")
+        return f"Read {arms} in {count(study.n_blocks, 'block')}. The horizon tau is {horizon}."
 
     def analysed(self) -> Analysed:
-        blocks = self.blocks
+        blocks = self.study.blocks
         sizes = np.bincount(blocks.arm[blocks.used], minlength=len(blocks.names)).tolist()
         why = "of subjects with no partner in any comparison"
         return Analysed(dict(zip(blocks.names, sizes, strict=True)), None, why)
 
 
-class Arms(Section[SeveralArms]):
+class Arms(Section[SeveralArms, ArmWords]):
     """The comparisons. Here an arm is its place in the sorted names."""
 
     def compute(self) -> None:
@@ -137,14 +138,14 @@ class Arms(Section[SeveralArms]):
     def opening(self) -> list[Item]:
         study, (table, ranking) = self.study, self.named(self.names)
         does = (
-            f"reaches {study.event} soonest"
+            f"reaches {self.words.event} soonest"
             if study.shorter
-            else f"goes longest without {study.event}"
+            else f"goes longest without {self.words.event}"
         )
         start = (
             "Over all follow-up"
             if study.horizon is None
-            else f"Up to {study.moment(study.horizon)}"
+            else f"Up to {self.words.moment(study.horizon)}"
         )
         control = table.attrs["control"]
         basis = "mean θ against the others" if control is None else f"θ against {control}"
@@ -177,7 +178,7 @@ class Arms(Section[SeveralArms]):
         ]
 
     def results(self) -> list[Item]:
-        study, (table, ranking) = self.study, self.named(self.names)
+        _study, (table, ranking) = self.study, self.named(self.names)
         rows = [
             [
                 f"{row.arm1} against {row.arm2}",
@@ -188,7 +189,7 @@ class Arms(Section[SeveralArms]):
             ]
             for row, at_floor in zip(table.itertuples(), self.floors, strict=True)
         ]
-        header = ["Comparison", "Pairs", "θ", f"{study.percent} interval", "p", "Holm's p"]
+        header = ["Comparison", "Pairs", "θ", f"{self.words.percent} interval", "p", "Holm's p"]
         note = (
             "Above 0.5, the first arm did better. The intervals are not adjusted for the number of "
             "comparisons; only Holm's p is."
@@ -203,10 +204,11 @@ class Arms(Section[SeveralArms]):
         study, control = self.study, self.study.blocks.control
         which = "each two arms" if control is None else f"each arm and {self.names[control]}"
         return [
-            estimand(study, study.horizon),
+            estimand(self.words, study.horizon),
             f"We did so for {which}, on the blocks that held both, with the first as treated.",
             AALEN_JOHANSEN,
-            f"Each {study.percent} interval inverts a two-sided studentized test that swaps the "
+            f"Each {self.words.percent} interval inverts a two-sided studentized test that swaps "
+            "the "
             "two "
             f"arms within blocks, with up to {study.n_resamples:,} resamples. The p-values were "
             "adjusted by Holm's (1979) rule, and the intervals were not adjusted.",

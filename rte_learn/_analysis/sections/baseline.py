@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rte_learn._analysis.section import Item, Section
+from rte_learn._analysis.section import Item, PairSection
 from rte_learn._analysis.study import Study
 from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import rounded_text
@@ -32,7 +32,7 @@ def covariate(study: Study, name: Hashable, role: str) -> tuple[str, pd.Series]:
     return found, column
 
 
-class Baseline(Section[Study]):
+class Baseline(PairSection):
     """The first table of a paper."""
 
     def applies(self) -> bool:
@@ -108,7 +108,9 @@ class Baseline(Section[Study]):
 
     def _table(self, suffix: str, title: str, about: str) -> Table:
         study, rows = self.study, []
-        sizes = list(map(len, self.made.before)) if suffix else study.analysed().by_arm.values()
+        sizes = (
+            list(map(len, self.made.before)) if suffix else self.words.analysed().by_arm.values()
+        )
         numbers = self.table[[name + suffix for name in _COLUMNS]].to_numpy()
         for term, (*arms, smd) in zip(self.terms, numbers, strict=True):
             column = self.columns[term.covariate]
@@ -123,7 +125,7 @@ class Baseline(Section[Study]):
         )
         if not suffix and not study.is_plain:
             note += " Each subject counts once, and means and shares carry the weights."
-        names = study.arms
+        names = self.words.arms
         if suffix and self.made.clocks is not None:
             names = "ever treated", "never treated"
         header = [

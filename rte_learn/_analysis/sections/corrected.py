@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from typing import Any
 
-from rte_learn._analysis.section import NotPossibleError, Section
+from rte_learn._analysis.section import NotPossibleError, PairSection
 from rte_learn._analysis.sections.baseline import covariate
 from rte_learn._analysis.study import Study
 from rte_learn._base.vocabulary import estimate_text, joined
@@ -26,7 +26,7 @@ def adjusted_for(study: Study) -> list[Hashable]:
     return [] if study.matcher is None else list(matched_by(study.matcher).covariates)
 
 
-class Corrected(Section[Study]):
+class Corrected(PairSection):
     """The result that leads the report where there is one. `Theta` words it."""
 
     keys = ("corrected",)

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from rte_learn._analysis.section import Item, Section
+from rte_learn._analysis.section import Item, PairSection
 from rte_learn._analysis.sections.corrected import adjusted_for
-from rte_learn._analysis.study import Study
 from rte_learn._base.vocabulary import estimate_text, interval_text, joined
 from rte_learn._data.coding import filled, terms_of
 from rte_learn._data.members import members_of
@@ -13,7 +12,7 @@ from rte_learn._effects.adjusted import AdjustedTreatmentEffect
 _PENALIZER = 0.01  # slight, but it keeps a small cohort's Cox models finite
 
 
-class Crossover(Section[Study]):
+class Crossover(PairSection):
     """θ with the censoring modelled on the controls' covariates, which decide who crosses."""
 
     keys = ("adjusted_for_crossover",)
@@ -51,7 +50,7 @@ class Crossover(Section[Study]):
         if self.row is not None:
             text += (
                 f" Adjusted for what was measured of that, θ is {self.row[0]:.3f} "
-                f"({self.study.percent} interval {interval_text(*self.row[2:])})."
+                f"({self.words.percent} interval {interval_text(*self.row[2:])})."
             )
         return [text]
 

@@ -5,9 +5,8 @@ from functools import partial
 import numpy as np
 
 from rte_learn import plotting
-from rte_learn._analysis.section import Item, NotPossibleError, Section, with_interval
+from rte_learn._analysis.section import Item, NotPossibleError, PairSection, with_interval
 from rte_learn._analysis.sections.risks import bands
-from rte_learn._analysis.study import Study
 from rte_learn._base.vocabulary import estimate_text
 from rte_learn._effects.between_arms import two_arms
 from rte_learn._effects.fitting import warn_zero_se
@@ -15,7 +14,7 @@ from rte_learn._report.document import COLUMN, Figure
 from rte_learn.plotting._survival import draw_curves
 
 
-class Curves(Section[Study]):
+class Curves(PairSection):
     """The restricted means and the marginal effect."""
 
     def compute(self) -> None:
@@ -40,7 +39,7 @@ class Curves(Section[Study]):
         self.measures = {
             name: x.small_sample_row(study.alpha, "linear") for name, x in means.items()
         }
-        unit, of = study.unit or "units of time", f", {study.event}" if study.ranked else ""
+        unit, of = study.unit or "units of time", f", {self.words.event}" if study.ranked else ""
         both = (with_interval(self.measures[name]) for name in ("rmst1", "rmst2"))
         self.by_arm = [[f"Restricted mean time ({unit})", *both]]
         self.contrast(f"Restricted mean difference{of} ({unit})", self.measures["rmst_difference"])
@@ -59,7 +58,7 @@ class Curves(Section[Study]):
         if arms.horizon != study.end:
             self.notes.append(
                 "The risks, the hazard ratios, the restricted mean and the marginal effect run to "
-                f"the last time in either arm, {study.time(arms.horizon)}."
+                f"the last time in either arm, {self.words.time(arms.horizon)}."
             )
 
     def results(self) -> list[Item]:
@@ -67,7 +66,7 @@ class Curves(Section[Study]):
         if not self.whole or study.shorter:  # the figure of the risks then serves
             return []
         name = f"Share without {study.outcome}" if study.outcome else "Survival probability"
-        draw = partial(draw_curves, study.plotted(study.observed), study.end, name=name)
+        draw = partial(draw_curves, self.words.plotted(study.observed), study.end, name=name)
         return [Figure("survival", "the Kaplan–Meier curves", bands(study), draw, 3.2, COLUMN)]
 
     def appendix(self) -> list[Item]:
@@ -77,7 +76,9 @@ class Curves(Section[Study]):
         caption = (
             f"The treated member did better {'above' if study.shorter else 'below'} the diagonal."
         )
-        draw = partial(plotting.plot_pairs, study.table, tau=study.test.tau_, **study.named)
+        draw = partial(
+            plotting.plot_pairs, study.table, tau=study.test.tau_, **self.words.for_plots
+        )
         return [Figure("pairs", "each pair's two times", caption, draw, 5.4)]
 
     def methods(self) -> list[str]:

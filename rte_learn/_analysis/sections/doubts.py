@@ -1,11 +1,11 @@
 """What a reader of the first page should doubt, whatever the warnings."""
 
-from rte_learn._analysis.section import Item, Section
+from rte_learn._analysis.section import Item, PairSection
 from rte_learn._analysis.sections.corrected import Corrected
-from rte_learn._analysis.study import Setting, Study
+from rte_learn._analysis.study import Setting
 
 
-class Doubts(Section[Study]):
+class Doubts(PairSection):
     """The last paragraph of the first page."""
 
     def opening(self) -> list[Item]:

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from rte_learn._analysis.section import ByMedium, Item, Section
-from rte_learn._analysis.study import Study
+from rte_learn._analysis.section import ByMedium, Item, PairSection
 from rte_learn._base.vocabulary import estimate_text, interval_text
 from rte_learn._effects.base import summary_table
 from rte_learn._effects.win_statistics import WIDENING_NOTE
@@ -15,7 +14,7 @@ _NAMES = {
 }
 
 
-class Estimates(Section[Study]):
+class Estimates(PairSection):
     """Every measure with its Wald interval."""
 
     def compute(self) -> None:
@@ -38,6 +37,6 @@ class Estimates(Section[Study]):
         ]
         notes = [WIDENING_NOTE] if self.study.effect.unresolved_ else []
         notes.append("Small samples make these too narrow. Report the intervals under Results.")
-        header = ["Measure", "Estimate", "se", f"{self.study.percent} Wald interval"]
+        header = ["Measure", "Estimate", "se", f"{self.words.percent} Wald interval"]
         # A document gives each measure one interval.
         return [ByMedium(Table("Estimates", header, rows, " ".join(notes)))]

@@ -7,16 +7,17 @@ import pandas as pd
 
 from rte_learn._analysis.section import Item, Section
 from rte_learn._analysis.study import Setting
+from rte_learn._analysis.words import Words
 from rte_learn._base.vocabulary import count
 from rte_learn._report.document import COLUMN, Bullets, Figure
 from rte_learn.plotting._flow import draw_flow
 
 
-class Flow(Section[Setting]):
+class Flow(Section[Setting, Words[Setting]]):
     """Counts that add up: what was read is what was left out and what was analysed."""
 
     def compute(self) -> None:
-        log, analysed = self.study.log, self.study.analysed()
+        log, analysed = self.study.log, self.words.analysed()
         self.by_name, twice = analysed.by_arm, log.entered_twice
         kept, noun = sum(analysed.by_arm.values()) - twice, "subject"
         if analysed.n_pairs is not None:

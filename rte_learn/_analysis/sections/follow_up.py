@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from rte_learn._analysis.section import Item, Section
-from rte_learn._analysis.study import Study
+from rte_learn._analysis.section import Item, PairSection
 from rte_learn._effects.horizon import follow_up_at
 from rte_learn._report.document import Table
 from rte_learn.plotting._style import time_label
 
 
-class FollowUp(Section[Study]):
+class FollowUp(PairSection):
     """The pairs at risk and under observation at six times."""
 
     def compute(self) -> None:

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from rte_learn._analysis.section import Item, NotPossibleError, Section
-from rte_learn._analysis.study import Study
+from rte_learn._analysis.section import Item, NotPossibleError, PairSection
 from rte_learn._inference.hidden_bias import HiddenBiasTest
 
 
-class HiddenBias(Section[Study]):
+class HiddenBias(PairSection):
     """Rosenbaum's critical Γ."""
 
     def applies(self) -> bool:

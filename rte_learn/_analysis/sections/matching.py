@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rte_learn._analysis.section import ByMedium, Item, Section
-from rte_learn._analysis.study import Study
+from rte_learn._analysis.section import ByMedium, Item, PairSection
 from rte_learn._base.vocabulary import count, joined
 from rte_learn._report.document import Figure, Table
 from rte_learn.matching._base import matched_by
@@ -36,7 +35,7 @@ _LI = (
 )
 
 
-class Matching(Section[Study]):
+class Matching(PairSection):
     """Who was matched, and how well."""
 
     keys = ("matching",)
@@ -86,7 +85,7 @@ class Matching(Section[Study]):
             clock = (
                 f"Both clocks start at the treatment. Of the controls, "
                 f"{self.crossing['share_of_controls_treated']:.0%} were themselves treated before "
-                f"{study.moment(study.end)}. θ compares treating now with {asks}."
+                f"{self.words.moment(study.end)}. θ compares treating now with {asks}."
             )
         return [
             f"Of {count(n['n_treated'], 'treated subject')}, {n['n_matched_treated']:,} were "

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-from rte_learn._analysis.section import Item, Section
-from rte_learn._analysis.study import Study
+from rte_learn._analysis.section import Item, PairSection
 from rte_learn._effects.base import summary_table
 from rte_learn._report.document import Table
 
 
-class Measures(Section[Study]):
+class Measures(PairSection):
     """The outcome in each arm, and the contrasts."""
 
     def compute(self) -> None:
@@ -32,15 +31,15 @@ class Measures(Section[Study]):
                 f"{'above' if study.shorter else 'below'} 1."
             )
         notes += [note for each in self.before for note in each.notes]
-        title = f"Treated against control, up to {study.moment(study.end)}"
-        header = ["Measure", "Estimate", f"{study.percent} interval"]
+        title = f"Treated against control, up to {self.words.moment(study.end)}"
+        header = ["Measure", "Estimate", f"{self.words.percent} interval"]
         return Table(title, header, rows, " ".join(notes), "the contrasts between the arms")
 
     def results(self) -> list[Item]:
-        study, rows = self.study, [row for each in self.before for row in each.by_arm]
-        note = f"{study.percent} intervals are in brackets."
+        _study, rows = self.study, [row for each in self.before for row in each.by_arm]
+        note = f"{self.words.percent} intervals are in brackets."
         arms = Table(
-            "Outcome by arm", ["Measure", *study.arms], rows, note, "the outcome in each arm"
+            "Outcome by arm", ["Measure", *self.words.arms], rows, note, "the outcome in each arm"
         )
         return [arms, self.main_table()] if rows else [self.main_table()]
 

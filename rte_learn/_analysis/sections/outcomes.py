@@ -3,14 +3,13 @@
 from functools import partial
 from typing import Any
 
-from rte_learn._analysis.section import Item, Section
-from rte_learn._analysis.study import Study
+from rte_learn._analysis.section import Item, PairSection
 from rte_learn._base.vocabulary import estimate_text
 from rte_learn._report.document import Figure, Table
 from rte_learn.plotting._fits import draw_outcomes
 
 
-class Outcomes(Section[Study]):
+class Outcomes(PairSection):
     """Which outcome decides the pairs."""
 
     keys = ("outcomes",)

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from rte_learn._analysis.section import Item, Section
-from rte_learn._analysis.study import Study
+from rte_learn._analysis.section import Item, PairSection
 from rte_learn._base.vocabulary import count, joined
 from rte_learn._core.causes import LOSS, WIN
 from rte_learn._report.document import Paragraph
 from rte_learn.matching._base import matched_by
 
 
-class Question(Section[Study]):
+class Question(PairSection):
     """The first sentences of the report."""
 
     def opening(self) -> list[Item]:
@@ -20,26 +19,30 @@ class Question(Section[Study]):
         return [text, Paragraph(self._answer(), answer=True)]
 
     def _question(self) -> str:
-        study, (first, second) = self.study, self.study.arms
+        study, (first, second) = self.study, self.words.arms
         if study.ranked:
             gain, does = (
-                f"a better outcome, judged on {study.ranks}",
-                f"do better on {study.ranks},",
+                f"a better outcome, judged on {self.words.ranks}",
+                f"do better on {self.words.ranks},",
             )
         elif study.shorter:
-            gain, does = f"a shorter time to {study.event}", f"reach {study.event} sooner"
+            gain, does = f"a shorter time to {self.words.event}", f"reach {self.words.event} sooner"
         else:
-            gain, does = f"a longer time to {study.event}", f"go longer without {study.event}"
-        start = f"Up to {study.moment(study.end)},"
+            gain, does = (
+                f"a longer time to {self.words.event}",
+                f"go longer without {self.words.event}",
+            )
+        start = f"Up to {self.words.moment(study.end)},"
         if study.observational:
             return f"{start} is treatment ({first}, against {second}) associated with {gain}?"
         return f"{start} does the treated member ({first}) {does} than its partner ({second})?"
 
     def _in_whom(self) -> str:
         study = self.study
-        treated, controls = study.analysed().by_arm.values()
+        treated, controls = self.words.analysed().by_arm.values()
         text = (
-            f"The answer rests on {study.size()}, with {count(treated, 'treated subject')} and "
+            f"The answer rests on {self.words.size()}, with {count(treated, 'treated subject')} "
+            "and "
             f"{count(controls, 'control')}"
         )
         if study.matcher is None:

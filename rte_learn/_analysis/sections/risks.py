@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rte_learn._analysis.section import Item, NotPossibleError, Section, with_interval
+from rte_learn._analysis.section import Item, NotPossibleError, PairSection, with_interval
 from rte_learn._analysis.study import Study
 from rte_learn._base.vocabulary import interval_text, rounded_text
 from rte_learn._core.arms import median_follow_up
@@ -28,7 +28,7 @@ _LIN = (
 )
 
 
-class Risks(Section[Study]):
+class Risks(PairSection):
     """The measures on the members' own times that a clinical reviewer expects."""
 
     keys = ("median_follow_up",)
@@ -57,16 +57,16 @@ class Risks(Section[Study]):
         self.cites.append(_LIN)
 
     def _tabulate(self, own: OwnTimes) -> None:
-        study, rows, by = self.study, self.measures, f"by {self.study.moment(self.end)}"
+        study, rows, by = self.study, self.measures, f"by {self.words.moment(self.end)}"
         times = np.array([own.pairs.time1, own.pairs.time2])
         early = study.shares * not_after(times, self.end, own.pairs.clock.tolerance)
-        counts = {"Subjects": study.shares, f"With {study.event} {by}": early * own.events}
+        counts = {"Subjects": study.shares, f"With {self.words.event} {by}": early * own.events}
         if own.competing.any():
             counts[f"With a competing event {by}"] = early * own.competing
         self.by_arm = [[name, *(f"{n:,.0f}" for n in x.sum(axis=1))] for name, x in counts.items()]
         risks = (with_interval(rows[name], _percent) for name in ("risk1", "risk2"))
         self.by_arm.append([f"{self.chance.title()} {by} (%)", *risks])
-        of = f", {study.event}" if study.ranked else ""
+        of = f", {self.words.event}" if study.ranked else ""
         self.contrast(f"Risk difference{of} (percentage points)", rows["risk_difference"], _percent)
         self.contrast(f"Risk ratio{of}", rows["risk_ratio"])
         if not math.isnan(rows["number_needed_to_treat"][0]):
@@ -80,13 +80,14 @@ class Risks(Section[Study]):
         return {"median_follow_up": self.median}
 
     def opening(self) -> list[Item]:
-        study, rows = self.study, self.measures
+        _study, rows = self.study, self.measures
         gap = rows["risk_difference"]
         return [
-            f"The {self.chance} of {study.event} by {study.moment(self.end)} was "
+            f"The {self.chance} of {self.words.event} by {self.words.moment(self.end)} was "
             f"{_percent(rows['risk1'][0])}% in the treated arm and {_percent(rows['risk2'][0])}% "
             "in the control "
-            f"arm, a difference of {_percent(gap[0])} percentage points ({study.percent} interval "
+            f"arm, a difference of {_percent(gap[0])} percentage points ({self.words.percent} "
+            "interval "
             f"{interval_text(*gap[2:], _percent)})."
         ]
 
@@ -97,22 +98,22 @@ class Risks(Section[Study]):
         if self.is_average:
             text += (
                 " The curves cross, or the hazard ratio changes over time, so that ratio is an "
-                f"average up to {study.moment(self.end)}."
+                f"average up to {self.words.moment(self.end)}."
             )
         if not (study.observed.verdicts or study.shorter):
             return [text]
-        name = f"Cumulative incidence of {study.event}"
+        name = f"Cumulative incidence of {self.words.event}"
         draw = partial(
-            draw_curves, study.plotted(self.own.pairs), self.end, self.own.competing, name
+            draw_curves, self.words.plotted(self.own.pairs), self.end, self.own.competing, name
         )
-        about = f"each arm's cumulative incidence of {study.event}"
+        about = f"each arm's cumulative incidence of {self.words.event}"
         return [text, Figure("risks", about, bands(study), draw, 3.2, COLUMN)]
 
     def methods(self) -> list[str]:
         study, competing = self.study, self.own.competing.any()
         kind = "Aalen–Johansen incidences" if competing else "one less the Kaplan–Meier estimates"
         text = (
-            f"The risks of {study.event} are {kind}, with events at the horizon included. The "
+            f"The risks of {self.words.event} are {kind}, with events at the horizon included. The "
             "hazard ratio is from a Cox model for the arm alone, with Breslow's ties, "
             f"{'competing events as censoring, ' if competing else ''}follow-up cut at the horizon "
             f"and a robust standard error by {'pair' if study.n_sets is None else 'set'} (Lin and "

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rte_learn import plotting
-from rte_learn._analysis.section import Item, Section
-from rte_learn._analysis.study import Study
+from rte_learn._analysis.section import Item, PairSection
 from rte_learn._base.columns import in_order, joint, listing
 from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import estimate_text, interval_text, option, p_statement, p_value
@@ -29,7 +28,7 @@ from rte_learn.exceptions import FewDecidedPairsWarning
 _MOST_STEPS, _FEWEST_SHUFFLES = 30_000_000, 999
 
 
-class Subgroups(Section[Study]):
+class Subgroups(PairSection):
     """The subgroups of ``by``."""
 
     keys = ("subgroups",)
@@ -57,8 +56,8 @@ class Subgroups(Section[Study]):
         self.table.attrs.update(
             equality_test={"statistic": self.statistic, "pvalue": self.pvalue},
             overall=(len(study.pairs), study.test.theta_, *study.test.confidence_interval_),
-            interval=study.interval.removesuffix(" interval"),
-            labels=study.named["labels"],
+            interval=self.words.interval.removesuffix(" interval"),
+            labels=self.words.for_plots["labels"],
         )
 
     def _test_equality(self) -> None:
@@ -105,11 +104,11 @@ class Subgroups(Section[Study]):
             f"Permutation test that theta is equal across the subgroups: Q = {self.statistic:.3f}, "
             f"{p_statement(self.pvalue, self.at_floor)} ({self.shuffles:,} shuffles)."
         )
-        header = ["Subgroup", "Pairs", "Theta", "se", self.study.interval, "p"]
+        header = ["Subgroup", "Pairs", "Theta", "se", self.words.interval, "p"]
         return [
             Table(f"Subgroups by {self.by}", header, rows, note, "θ in each subgroup"),
             Figure(
-                "subgroups", f"the subgroups by {self.by}", f"Lines are {self.study.interval}s.",
+                "subgroups", f"the subgroups by {self.by}", f"Lines are {self.words.interval}s.",
                 partial(plotting.plot_forest, self.table), 2.3 + 0.35 * len(self.table),
             ),
         ]  # fmt: skip

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rte_learn import competitors, plotting
-from rte_learn._analysis.section import ByMedium, Item, Section
+from rte_learn._analysis.section import ByMedium, Item, PairSection
 from rte_learn._analysis.sections.corrected import Corrected
-from rte_learn._analysis.study import Study
 from rte_learn._base.vocabulary import estimate_text, interval_text, p_value
 from rte_learn._effects.base import fit_of
 from rte_learn._inference.base import PairedTest, result_table
@@ -26,7 +25,7 @@ _RANK_TESTS = {
 }
 
 
-class Tests(Section[Study]):
+class Tests(PairSection):
     """The three tests on θ, and the rank tests."""
 
     def compute(self) -> None:
@@ -39,7 +38,7 @@ class Tests(Section[Study]):
         elif study.pairs.verdicts or study.pairs.crossed:
             ranks = ranks[:1]
         self.tests: dict[str, PairedTest] = {
-            study.swaps.title(): study.test,
+            self.words.test_name.title(): study.test,
             "Bootstrap": BootstrapTest(**study.on_theta, **study.resampling).fit(study.pairs),
             "Wald": WaldTest(**study.on_theta).fit(study.pairs),
             **{name: kind(**study.resampling).fit(study.pairs) for name, kind in ranks},
@@ -55,7 +54,7 @@ class Tests(Section[Study]):
         rows = [
             [
                 name,
-                "all follow-up" if pd.isna(row.tau) else study.time(study.end),
+                "all follow-up" if pd.isna(row.tau) else self.words.time(study.end),
                 estimate_text(row.statistic),
                 p_value(row.pvalue, fit_of(test).at_floor),
                 interval_text(row.ci_low, row.ci_high),
@@ -64,7 +63,7 @@ class Tests(Section[Study]):
         ]
         note = (
             "All tests are two-sided, and a positive statistic favours the treated arm. Report the "
-            f"{study.swaps} test for theta"
+            f"{self.words.test_name} test for theta"
         )
         if "MaxCombo" in self.tests:
             note += (
@@ -76,11 +75,11 @@ class Tests(Section[Study]):
                 "All tests are two-sided, and a positive statistic favours the treated arm. None "
                 "is corrected for the differences between partners"
             )
-        header = ["Test", "Horizon", "Statistic", "p", f"{study.percent} interval for theta"]
+        header = ["Test", "Horizon", "Statistic", "p", f"{self.words.percent} interval for theta"]
         table = Table("Tests", header, rows, f"{note}.", "the other tests")
         # A document gives θ one interval.
         shorter = table._replace(header=header[:-1], rows=[row[:-1] for row in rows])
-        about = f"the {study.swaps} distribution of the test statistic"
+        about = f"the {self.words.test_name} distribution of the test statistic"
         draw = partial(plotting.plot_null_distribution, study.test)
         return [ByMedium(table, shorter), Figure("null", about, "", draw, 3.2)]
 

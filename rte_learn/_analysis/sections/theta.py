@@ -6,9 +6,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rte_learn import plotting
-from rte_learn._analysis.section import ByMedium, Item, Section
+from rte_learn._analysis.section import ByMedium, Item, PairSection
 from rte_learn._analysis.sections.corrected import Corrected
-from rte_learn._analysis.study import Setting, Study
+from rte_learn._analysis.study import Setting
+from rte_learn._analysis.words import Words
 from rte_learn._base.vocabulary import estimate_text, interval_text, p_statement
 from rte_learn._core.aalen_johansen import AalenJohansen
 from rte_learn._core.causes import CENSORED, LOSS, TIE, WIN
@@ -35,7 +36,7 @@ _LOGIT_GAP = 0.02
 _BAND_RESAMPLES = 1999  # enough for a picture
 
 
-class Theta(Section[Study]):
+class Theta(PairSection):
     """The main result."""
 
     def compute(self) -> None:
@@ -86,13 +87,15 @@ class Theta(Section[Study]):
     def answer(self, test: _Test) -> str:
         """Say in one sentence what a test found."""
         study, (low, high) = self.study, test.confidence_interval_
-        verb = f"reaching {study.event} before" if study.shorter else "outlasting"
+        verb = f"reaching {self.words.event} before" if study.shorter else "outlasting"
         how = "" if test is self.test else " and corrected for the differences between partners"
         return (
-            f"Up to {study.moment(study.end)}{how}, the treated member ({study.arms[0]}) has an "
+            f"Up to {self.words.moment(study.end)}{how}, the treated member ({self.words.arms[0]}) "
+            "has an "
             f"estimated {test.theta_:.1%} chance of "
             f"{'doing better than' if study.ranked else verb} "
-            f"its partner ({study.percent} interval {low:.1%} to {high:.1%}; {_p(test)}), with "
+            f"its partner ({self.words.percent} interval {low:.1%} to {high:.1%}; {_p(test)}), "
+            "with "
             "ties "
             "counting half; 50% would mean no effect."
         )
@@ -100,19 +103,19 @@ class Theta(Section[Study]):
     def line(self, test: _Test | None = None) -> str:
         """Write θ̂ with its interval and p-value: by default the plain one."""
         test = test or self.test
-        name = self.study.interval if test is self.test else f"{self.study.percent} interval"
+        name = self.words.interval if test is self.test else f"{self.words.percent} interval"
         return (
             f"theta = {test.theta_:.3f} (se {test.se_:.3f}), {name} "
             f"{interval_text(*test.confidence_interval_)}, {_p(test)}"
         )
 
     def opening(self) -> list[Item]:
-        study, lead = self.study, self.lead
+        _study, lead = self.study, self.lead
         named = f"That chance is the relative treatment effect, θ = {lead.theta_:.3f}."
         line = self.line()
         if self.corrected is not None:
             named += (
-                f" Without the correction, θ = {self.test.theta_:.3f} ({study.interval} "
+                f" Without the correction, θ = {self.test.theta_:.3f} ({self.words.interval} "
                 f"{interval_text(*self.test.confidence_interval_)}). No other number is corrected."
             )
             line = (
@@ -140,13 +143,13 @@ class Theta(Section[Study]):
         return [ByMedium(f"Without the correction: {self.answer(self.test)}"), *self._logit()]
 
     def appendix(self) -> list[Item]:
-        study, (first, second) = self.study, self.study.arms
+        study, (first, second) = self.study, self.words.arms
         win, loss, tie = f"{second} failed first", f"{first} failed first", "both failed at once"
         if study.ranked:
             win, loss = f"{second} did worse", f"{first} did worse"
             tie = "nothing separated a tie before the horizon"
         elif study.shorter:
-            win, loss = (f"{arm} reached {study.event} first" for arm in study.arms)
+            win, loss = (f"{arm} reached {self.words.event} first" for arm in self.words.arms)
             tie = "both reached it at once"
         elif study.pairs.verdicts:
             tie += ", or a competing event came first"
@@ -177,11 +180,11 @@ class Theta(Section[Study]):
         curve = curve_table(study.fit, study.pairs.clock, None, study.level, plan)
         times, pvalue = plotted_times(curve)[0], curve.attrs["pvalue"]
         caption = (
-            f"The {study.percent} band covers all horizons from {times.min():g} to "
-            f"{study.time(times.max())} at once; for a difference at any of them, "
+            f"The {self.words.percent} band covers all horizons from {times.min():g} to "
+            f"{self.words.time(times.max())} at once; for a difference at any of them, "
             f"{p_statement(pvalue, pvalue == 1 / (_BAND_RESAMPLES + 1))}."
         )
-        draw = partial(plotting.plot_effect_curve, curve, **study.named)
+        draw = partial(plotting.plot_effect_curve, curve, **self.words.for_plots)
         return Figure(
             "curve",
             f"the {'uncorrected ' if self.corrected else ''}estimate of θ at each horizon",
@@ -191,10 +194,11 @@ class Theta(Section[Study]):
 
     def methods(self) -> list[str]:
         study = self.study
-        found = [estimand(study, study.end, study.ranked)]
+        found = [estimand(self.words, study.end, study.ranked)]
         if study.ranked:
             found.append(
-                f"Outcomes were compared in order of priority ({study.ranks}): a pair that was "
+                f"Outcomes were compared in order of priority ({self.words.ranks}): a pair that "
+                "was "
                 "tied on one passed to the next."
             )
         if study.competes:
@@ -204,8 +208,8 @@ class Theta(Section[Study]):
         swaps = "all possible swaps" if self.test.exact_ else f"{study.n_resamples:,} resamples"
         scale = {"linear": "", "logit": " on the logit scale", "loglog": " on the log-log scale"}
         found.append(
-            f"{AALEN_JOHANSEN} Its {study.percent} interval inverts a two-sided studentized "
-            f"{study.swaps} test{scale[study.scale]} that swaps the arms within "
+            f"{AALEN_JOHANSEN} Its {self.words.percent} interval inverts a two-sided studentized "
+            f"{self.words.test_name} test{scale[study.scale]} that swaps the arms within "
             f"{'pairs' if study.n_sets is None else 'whole matched sets'}, with {swaps}."
         )
         if study.pairs.weight is not None:
@@ -215,17 +219,18 @@ class Theta(Section[Study]):
         return [*found, self.corrected.sentence()] if self.corrected else found
 
 
-def estimand(study: Setting, end: float | None, ranked: bool = False) -> str:
+def estimand(words: Words[Setting], end: float | None, ranked: bool = False) -> str:
     """Say what θ is, and where its horizon came from."""
+    study = words.study
     source = {
         "given": "",
         "auto": ", which was chosen from the length of follow-up without regard to the arms",
         "all": ", the end of follow-up, with events at that time included",
     }
-    does = f"goes longer without {study.event} than"
+    does = f"goes longer without {words.event} than"
     if study.shorter:
-        does = f"reaches {study.event} before"
-    horizon = "the horizon τ" if end is None else f"the horizon τ = {study.time(end)}"
+        does = f"reaches {words.event} before"
+    horizon = "the horizon τ" if end is None else f"the horizon τ = {words.time(end)}"
     return (
         "We estimated the relative treatment effect θ (Dobler and Möllenhoff, 2024): the "
         f"probability that the treated member {'does better than' if ranked else does} its "

@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 
 from rte_learn import plotting
-from rte_learn._analysis.section import Item, NotPossibleError, Section
-from rte_learn._analysis.study import Study
+from rte_learn._analysis.section import Item, NotPossibleError, PairSection
 from rte_learn._base.warn import holding
 from rte_learn._effects.time_ratio import TimeRatio
 from rte_learn._report.document import Figure
@@ -15,7 +14,7 @@ from rte_learn._report.document import Figure
 _MOST_PAIRS = 200_000
 
 
-class Ratio(Section[Study]):
+class Ratio(PairSection):
     """The time ratio, where the times are fine enough for it."""
 
     def applies(self) -> bool:
@@ -39,10 +38,10 @@ class Ratio(Section[Study]):
     def results(self) -> list[Item]:
         study, (ratio, _, low, high) = self.study, self.estimates["time_ratio"]
         upper = "no upper limit" if math.isinf(high) else f"{high:.2f}"
-        verb, goal = ("took", f" to reach {study.event}") if study.shorter else ("lasted", "")
+        verb, goal = ("took", f" to reach {self.words.event}") if study.shorter else ("lasted", "")
         return [
             f"The treated member {verb} {ratio:.2f} times as long as its partner{goal} "
-            f"({study.percent} interval {low:.2f} to {upper})."
+            f"({self.words.percent} interval {low:.2f} to {upper})."
         ]
 
     def appendix(self) -> list[Item]:
