@@ -22,7 +22,6 @@ from rte_learn.simulation import Scenario, required_pairs
 from rte_learn.simulation._planning import RESAMPLES, population_of
 from rte_learn.simulation._run import monte_carlo_se, run
 
-_PICTURES = (".png", ".pdf", ".svg", ".jpg")
 _CURVE = (0.25, 0.5, 0.75, 1.25, 1.5)  # of the planned size
 
 
@@ -153,8 +152,8 @@ def as_dict(plan: StudyPlan) -> dict[str, Any]:
 
 def check_plot(target: Path, source: str | None) -> None:
     """Raise, before any work is done, if the figure cannot go to ``target``."""
-    if target.suffix.lower() not in _PICTURES:
-        raise ValueError(f"{target.name!r} must end in one of {', '.join(_PICTURES)}.")
+    if target.suffix.lower() not in files.PICTURES:
+        raise ValueError(f"{target.name!r} must end in one of {', '.join(files.PICTURES)}.")
     files.check_target(target, source)
 
 

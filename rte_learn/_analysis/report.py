@@ -54,7 +54,7 @@ class Report:
         return {key: files.strict(value) for key, value in self._results.data().items()}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the report. An existing file is replaced only once the new one is whole.
+        """Write the report. An existing one is replaced once the new one is whole, and data never.
 
         Parameters
         ----------

@@ -5,6 +5,7 @@ import os
 import re
 import secrets
 import shutil
+import stat
 import zlib
 from collections.abc import Callable
 from importlib import import_module
@@ -18,7 +19,12 @@ from rte_learn._report.document import Document, Picture
 
 # Each names a module here, with ``write(document, file_of)`` and its kind of ``FIGURES``.
 _FORMATS = {".html": "page", ".htm": "page", ".md": "markdown", ".tex": "latex", ".docx": "word"}
-HTML, JSON = "page", "json"
+HTML = "page"
+JSON = "json"
+PICTURES = (".png", ".pdf", ".svg", ".jpg")
+_OUR_PAGE = re.compile(rb"<!DOCTYPE html>.*<article class=\"rte-report\">", re.DOTALL)
+_START_OF_PAGE = 1 << 16  # bytes
+_WRITABLE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 
 def format_of(path: Path) -> str:
@@ -37,8 +43,26 @@ def check_target(target: Path, source: str | None = None) -> None:
         raise ValueError(f"The folder {target.parent} does not exist. Make it first.")
     if source and target.exists() and os.path.exists(source) and target.samefile(source):
         raise ValueError(f"{target} is the data file itself. Give another name.")
+    if target.exists():
+        _check_replaceable(target.resolve())  # a link's own suffix says nothing of its file
     if target.suffix.lower() == ".docx":
         word.library()
+
+
+def _check_replaceable(target: Path) -> None:
+    """Raise unless an existing file is a report or a figure, and may be written."""
+    # The mode is read too, since the system lets an administrator write to any file.
+    if not (os.access(target, os.W_OK) and target.stat().st_mode & _WRITABLE):
+        raise ValueError(f"{target} is write-protected. Give another name.")
+    if target.suffix.lower() in (*_FORMATS, ".json", *PICTURES):
+        return
+    with target.open("rb") as file:
+        start = file.read(_START_OF_PAGE)
+    if start and not _OUR_PAGE.match(start):
+        raise ValueError(
+            f"{target} exists and is no report, so it may hold data. Give another name, such as "
+            f"{target.stem}.html."
+        )
 
 
 def strict(value: object) -> Any:
