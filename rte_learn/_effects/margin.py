@@ -3,13 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from rte_learn._base.types import Tau
 from rte_learn._core.aalen_johansen import AalenJohansen
 from rte_learn._core.causes import WIN, sort_outcomes
-from rte_learn._core.estimate import Estimate
-from rte_learn._core.timeline import not_after, unsort
+from rte_learn._core.timeline import not_after
 from rte_learn._data.pairs import Pairs
 from rte_learn._effects.base import OneMeasure
 from rte_learn._effects.fitting import warn_of_tail, warn_zero_se
@@ -70,7 +67,7 @@ class EffectBeyondMargin(OneMeasure):
         if margin == 0:
             raise ValueError("margin must be above 0. For no margin, use RelativeTreatmentEffect.")
         fits = [_ahead(each, margin, horizon) for each in (own.pairs, own.pairs.swapped())]
-        win, loss = (_in_row_order(fit, pairs) for fit in fits)
+        win, loss = (fit.chance(WIN) for fit in fits)
         self.win_, self.loss_ = (fit.probability(WIN) for fit in fits)
         self.unresolved_ = max(fit.unresolved for fit in fits)
         self._estimate = replace((win - loss).mapped(0.5, 0.5), widening=self.unresolved_ / 2)
@@ -90,11 +87,3 @@ def _ahead(pairs: Pairs, margin: float, horizon: float | None) -> AalenJohansen:
     wins = pairs.event2 & not_after(shifted, pairs.time1, pairs.clock.tolerance)
     sample = arrays(pairs)._replace(time2=shifted, event1=pairs.event1 & ~wins, includes_tau=True)
     return AalenJohansen(sort_outcomes(sample, horizon), "widen")
-
-
-def _in_row_order(fit: AalenJohansen, pairs: Pairs) -> Estimate:
-    """Return the chance of a win on the caller's rows, which the two fits sort differently."""
-    chance, order = fit.chance(WIN), fit.outcomes.order
-    rows = np.sort(order)
-    influence, seen = (unsort(x, order, len(pairs))[rows] for x in (chance.influence, chance.seen))
-    return Estimate(chance.raw, influence, None if pairs.group is None else pairs.group[rows], seen)
