@@ -56,6 +56,7 @@ class Pairs:
     horizon: float | None = None  # the one horizon for which the verdicts hold
     crossed: bool = False  # some pairs were censored when their control was treated
     table: Frame | None = None  # where the pairs came with other columns
+    covariates: Frame | None = None  # the X of the form (X, y), as given
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -79,7 +80,7 @@ class Pairs:
         parts = {name: getattr(self, name) for name in names}
         taken = {name: values[rows] for name, values in parts.items() if values is not None}
         table = None if self.table is None else as_frame("table", self.table).iloc[rows]
-        return replace(self, **taken, table=table)
+        return replace(self, **taken, table=table, covariates=None)
 
     def swapped(self) -> "Pairs":
         """Return the pairs with wins and losses trading places."""
@@ -191,6 +192,7 @@ def resolve_table(
         verdicts=verdicts,
         crossed=_any_crossed(table),
         table=table if len(column_names(table) or []) > 4 else None,
+        covariates=X,
         horizon=_own_horizon(table, pairs) if verdicts else None,
     )
 

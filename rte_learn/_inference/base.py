@@ -51,6 +51,7 @@ class PairedTest(PairedEstimator):
     statistic_: float
     pvalue_: float
     _is_on_theta = False
+    _needs_covariates = False  # it has a fit(X, y) of its own, and a _fit that reads that X
 
     def summary(self) -> pd.DataFrame:
         """Return the result as one row of `compare_tests`.
@@ -155,7 +156,7 @@ def result_table(tests: Mapping[Any, PairedTest]) -> pd.DataFrame:
 def fit_test(test: PairedTest, pairs: Pairs) -> PairedTest:
     """Fit any test to checked pairs. Those of this package share their work through them."""
     forget_fit(test)
-    if shares_work(test):
+    if shares_work(test) or test._needs_covariates:  # noqa: SLF001
         fit_to_pairs(test, pairs)
         return test
     given = {"sample_weight": pairs.weight, "groups": pairs.group}

@@ -54,7 +54,8 @@ def compare_tests(
     tests : list or dict of PairedTest
         The tests, which are cloned. A dict's keys name the rows.
     X1, d1, X2, d2 : array-like
-        The pairs, in any of the forms that `RelativeTreatmentEffect.fit` takes.
+        The pairs, in any of the forms that `RelativeTreatmentEffect.fit` takes. `ModifierTest` and
+        `HeterogeneityTest` need the form ``(X, y)``.
     sample_weight, groups : array-like of shape (n_pairs,), optional
         Passed to every test. One that cannot honour them raises an error.
 
