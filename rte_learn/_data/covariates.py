@@ -1,7 +1,6 @@
 """Check that covariates describe the pairs' rows, and can be used as numbers."""
 
 import datetime
-import inspect
 import re
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rte_learn._base.columns import decoded, listing
+from rte_learn._data.callers import is_in_pipeline, is_shuffling_outcomes
 from rte_learn._io.frames import as_frame, column_names, index_of
 
 _TEMPORAL = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
@@ -33,15 +33,12 @@ def labels_to_check(X: Any, outcomes: pd.Index | None) -> pd.Index | None:
     labels = index_of(X)
     if labels is None or outcomes is None or labels.equals(outcomes):
         return labels
-    callers, frame = set(), inspect.currentframe()
-    while frame is not None:
-        callers |= {frame.f_globals.get("__name__"), frame.f_code.co_name}
-        frame = frame.f_back
-    if "_permutation_test_score" in callers:
+    if is_shuffling_outcomes():
         return None
-    if "sklearn.pipeline" in callers and labels.dtype.kind == "i":
+    if labels.dtype.kind == "i" and is_in_pipeline():
         # set_output numbers the rows of an array afresh, and names its columns x0, x1, ...
-        from_array = any(re.search(r"(^|_)x0($|_)", str(name)) for name in column_names(X) or [])
+        names = column_names(X) or []
+        from_array = any(re.search(r"(^|_)x0($|_)", str(name)) for name in names)
         if from_array or set(labels) != set(outcomes):
             return None
     return labels
@@ -50,9 +47,10 @@ def labels_to_check(X: Any, outcomes: pd.Index | None) -> pd.Index | None:
 def without_dictionaries(X: Any) -> Any:
     """Expand the dictionary columns of an Arrow table, so that their nulls stay missing."""
     if isinstance(X, pd.DataFrame):
-        arrow = any(isinstance(kind, pd.ArrowDtype) for kind in X.dtypes)
-        return X.apply(decoded) if arrow else X
-    if hasattr(X, "column_names") and any(hasattr(c.type, "index_type") for c in X.columns):
+        has_arrow_columns = any(isinstance(kind, pd.ArrowDtype) for kind in X.dtypes)
+        return X.apply(decoded) if has_arrow_columns else X
+    is_arrow_table = hasattr(X, "column_names")
+    if is_arrow_table and any(hasattr(column.type, "index_type") for column in X.columns):
         return as_frame("X", X)
     return X
 

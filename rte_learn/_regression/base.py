@@ -1,6 +1,5 @@
 """What the models of θ(x) share."""
 
-import inspect
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from rte_learn._base.vocabulary import check_choice
 from rte_learn._base.warn import warn
 from rte_learn._core.aalen_johansen import AalenJohansen
 from rte_learn._core.intervals import Normal, pvalue
+from rte_learn._data.callers import is_tuning_tau
 from rte_learn._data.design import Design, warn_if_leaking
 from rte_learn._data.pairs import Pairs, resolve_table
 from rte_learn._data.tables import find_names
@@ -114,22 +114,7 @@ def _warn_if_out_of_order(y: Frame) -> None:
 
 
 def _warn_if_tau_is_tuned() -> None:
-    """Warn if a search is scoring candidates that differ in ``tau``. Only its frames show that."""
-    tuned, frame = False, inspect.currentframe()
-    while frame is not None:
-        if frame.f_code.co_name == "_fit_and_score":
-            tuned = any(
-                n.rpartition("__")[2] == "tau" for n in frame.f_locals.get("parameters") or {}
-            )
-        elif frame.f_code.co_name == "evaluate_candidates":  # out of sight in another process
-            candidates = frame.f_locals.get("candidate_params", [])
-            horizons = {
-                repr(v) for each in candidates for n, v in each.items() if n.endswith("tau")
-            }
-            tuned &= len(horizons) > 1
-            break
-        frame = frame.f_back
-    if tuned:
+    if is_tuning_tau():
         warn(
             "This search tunes tau, but scores at different horizons cannot be compared: a short "
             "one wins, since its pairs are mostly ties. Fix tau, and take it out of the grid.",
