@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import _safe_indexing, indexable
 
 from rte_learn._base.columns import decoded, listing
+from rte_learn._base.types import Array
 from rte_learn._data.callers import is_in_pipeline, is_shuffling_outcomes
 from rte_learn._io.frames import as_frame, column_names, index_of
 
@@ -22,6 +24,11 @@ def count_rows(X: Any) -> int:
         return len(X if hasattr(X, "__len__") else np.asarray(X))
     except (TypeError, IndexError):
         raise ValueError(f"X must have a row for each pair; got {type(X).__name__}.") from None
+
+
+def take_rows(X: Any, rows: Array) -> Any:
+    """Return some rows of any array-like, in the same kind of container."""
+    return _safe_indexing(indexable(X)[0], rows)
 
 
 def labels_to_check(X: Any, outcomes: pd.Index | None) -> pd.Index | None:

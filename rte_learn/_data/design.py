@@ -18,7 +18,11 @@ from rte_learn._data.tables import NAMES
 from rte_learn._io.frames import as_frame, column_names, index_of, plain_name
 from rte_learn.exceptions import DataWarning
 
-_COMPARED_ROWS, _ENOUGH_ROWS = 2000, 20
+_COMPARED_ROWS = 2000
+_WIDEST_SPARSE = 2000  # wider sparse matrices hold indicators or words
+# Two columns can agree by chance in fewer rows, or with fewer away from the commonest value.
+_ENOUGH_ROWS = 20
+_ENOUGH_UNUSUAL = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,16 +54,18 @@ class Design:
         if not (names and all(isinstance(name, str) for name in names)):
             names = [f"x{j}" for j in range(matrix.shape[1])]
         for j in np.flatnonzero(~np.isfinite(matrix).all(axis=0)):
-            index = index_of(X)
-            Column(f"X column {names[j]!r}", matrix[:, j], index).refuse(
-                ~np.isfinite(matrix[:, j]), "NaN or infinite values", "Impute or remove them."
-            )
+            column = Column(f"X column {names[j]!r}", matrix[:, j], index_of(X))
+            faulty = ~np.isfinite(column.values)
+            column.refuse(faulty, "NaN or infinite values", "Impute or remove them.")
         return cls(matrix, names)
 
     def require_full_rank(self, standardized: Array) -> None:
         """Raise if some centred, scaled covariates repeat the others or the intercept."""
         triangle, pivots = linalg.qr(standardized, mode="r", pivoting=True)
-        rank = np.count_nonzero(np.abs(np.diag(triangle)) > 1e-7 * np.sqrt(len(standardized)))
+        # Each diagonal entry is the length of what a column adds to those before it.
+        added = np.abs(np.diag(triangle))
+        full_length = np.sqrt(len(standardized))
+        rank = np.count_nonzero(added > 1e-7 * full_length)
         if rank < standardized.shape[1]:
             names = [self.names[j] for j in sorted(pivots[rank:])]
             raise ValueError(
@@ -71,10 +77,24 @@ class Design:
 
 def standardize(matrix: Array) -> tuple[Array, Array, Array]:
     """Return centred, scaled columns, with their means and scales. A constant becomes 0."""
-    mean, scale = matrix.mean(axis=0), matrix.std(axis=0)
+    mean = matrix.mean(axis=0)
+    scale = matrix.std(axis=0)
     constant = scale <= 1e-13 * np.abs(mean)
     scale = np.where(constant, np.inf, scale)
     return (matrix - mean) / scale, mean, scale
+
+
+def _compared_rows(n_rows: int) -> slice:
+    """Return evenly spaced rows, enough to recognize a column by."""
+    return slice(None, None, max(n_rows // _COMPARED_ROWS, 1))
+
+
+def varies_enough(values: Array) -> bool:
+    """Tell whether another column would seldom follow these values by chance."""
+    if len(values) < _ENOUGH_ROWS:
+        return False
+    counts = np.unique(values, return_counts=True)[1]
+    return bool(len(values) - counts.max() >= _ENOUGH_UNUSUAL)
 
 
 def is_copy(column: Any, outcome: Array) -> bool:
@@ -82,28 +102,36 @@ def is_copy(column: Any, outcome: Array) -> bool:
     values = np.asarray(column)
     if values.dtype.kind not in "biufm" or len(values) != len(outcome):
         return False
-    rows = slice(None, None, max(len(values) // _COMPARED_ROWS, 1))
-    both = np.array([values[rows].astype(float), outcome[rows]])
-    both = both[:, np.isfinite(both).all(axis=0)]
-    if not both.size:
+    rows = _compared_rows(len(values))
+    values = values[rows].astype(float)
+    outcome = np.asarray(outcome[rows], float)
+    known = np.isfinite(values) & np.isfinite(outcome)
+    values = values[known]
+    outcome = outcome[known]
+    if not known.any():
         return False
-    counts = np.unique(both[1], return_counts=True)[1]
-    if both.shape[1] < _ENOUGH_ROWS or counts.sum() - counts.max() < 4:
-        return len(counts) > 4 and np.array_equal(*both)
     with np.errstate(all="ignore"):
-        first, second = standardize(both.T)[0].T
-    return bool(abs(np.mean(first * second)) > 1 - 1e-10)
+        correlation = np.mean(standardize(values)[0] * standardize(outcome)[0])
+    if not abs(correlation) > 1 - 1e-10:
+        return False
+    if varies_enough(outcome):
+        return True
+    return len(np.unique(outcome)) > _ENOUGH_UNUSUAL and np.array_equal(values, outcome)
 
 
-def _named_columns(X: Any) -> Iterator[tuple[Any, Any]]:
+def named_columns(X: Any) -> Iterator[tuple[Any, Any]]:
+    """Yield each column of a table or matrix with its name, which for a matrix is x0, x1, ..."""
     if column_names(X) is not None:
         yield from as_frame("X", X).items()
     elif sparse.issparse(X):
-        if X.ndim == 2 and X.shape[1] <= _COMPARED_ROWS:  # wider ones are indicators or words
-            rows = sparse.csr_matrix(X.T)
-            yield from ((f"x{j}", row.toarray()[0]) for j, row in enumerate(rows))
-    elif np.ndim(matrix := np.asarray(X)) == 2:
-        yield from ((f"x{j}", column) for j, column in enumerate(matrix.T))
+        if X.ndim == 2 and X.shape[1] <= _WIDEST_SPARSE:
+            for j, column in enumerate(sparse.csr_matrix(X.T)):
+                yield f"x{j}", column.toarray()[0]
+    else:
+        matrix = np.asarray(X)
+        if matrix.ndim == 2:
+            for j, column in enumerate(matrix.T):
+                yield f"x{j}", column
 
 
 def warn_if_leaking(X: Any, pairs: Pairs) -> None:
@@ -111,7 +139,7 @@ def warn_if_leaking(X: Any, pairs: Pairs) -> None:
     outcomes = pairs.time1, pairs.event1, pairs.time2, pairs.event2
     leaks = [
         name
-        for name, column in _named_columns(X)
+        for name, column in named_columns(X)
         if plain_name(name) in NAMES or any(is_copy(column, outcome) for outcome in outcomes)
     ]
     if leaks:

@@ -82,11 +82,16 @@ class ThetaModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         float
             At most 0; higher is better. Unless the model has ``censoring="covariates"``, it
             assumes that censoring does not depend on ``X``.
+
+        See Also
+        --------
+        rte_learn.metrics.brier_score : The score, for any predictions.
         """
         check_is_fitted(self)
         _warn_if_tau_is_tuned()
         pairs = resolve_table(y, X=X, sample_weight=sample_weight)
-        return -brier_score(pairs, self.predict(X), self.tau_, X=self._censoring_covariates(X))
+        theta = self.predict(X)
+        return -brier_score(pairs, theta, self.tau_, X=self._censoring_covariates(X))
 
 
 def wald_table(estimate: Array, se: Array, terms: Any, confidence_level: float) -> pd.DataFrame:
@@ -104,7 +109,10 @@ def wald_table(estimate: Array, se: Array, terms: Any, confidence_level: float) 
 
 def _warn_if_out_of_order(y: Frame) -> None:
     names = column_names(y)
-    if names is not None and (places := find_names("y", names)) != sorted(places):
+    if names is None:
+        return
+    places = find_names("y", names)
+    if places != sorted(places):
         warn(
             "The outcome columns of y are not in the order time1, event1, time2, event2. This fit "
             "reads them by name, but wrappers such as BaggingRegressor and RFE pass y on as a bare "

@@ -7,6 +7,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from rte_learn._base.types import Array, Frame, Tau, Vector
+from rte_learn._core.causes import Outcomes
 from rte_learn._core.cox import breslow, risks
 from rte_learn._core.doubly_robust import CAUSES
 from rte_learn._core.incidence import Incidence
@@ -41,6 +42,16 @@ class RTECoxModel(ThetaModel):
         The number of covariates.
     feature_names_in_ : ndarray of str
         Their names, if ``X`` had any.
+
+    See Also
+    --------
+    RTERegressor : θ(x) from any regressor, without proportional hazards.
+    RTELinearModel : Coefficients on θ itself.
+
+    References
+    ----------
+    Prentice RL, Kalbfleisch JD, Peterson AV, Flournoy N, Farewell VT, Breslow NE (1978). The
+    analysis of failure times in the presence of competing risks. *Biometrics* 34, 541–554.
 
     Examples
     --------
@@ -88,26 +99,36 @@ class RTECoxModel(ThetaModel):
         """
         penalizer = check_penalizer(self.penalizer)
         pairs, fit = self._start(X, y, sample_weight, groups)
-        data, covariates = fit.outcomes, self._design(X, reset=True)
+        data = fit.outcomes
+        covariates = self._design(X, reset=True)
         columns, self._mean, self._scale = standardize(covariates.matrix[data.order])
         if penalizer == 0 and data.sign.any():
             covariates.require_full_rank(columns)
-        robust = data.weight is not None or data.group is not None
-        self._coef = np.empty((columns.shape[1], len(CAUSES)))
-        self._se, self._names, self._ungrouped = {}, covariates.names, pairs.ungrouped_sets
-        hazard = []
-        for j, cause in enumerate(CAUSES):
-            model = cause_model(data, columns, cause, penalizer)
-            coef, finite = solve(model, cause)
-            self._coef[:, j] = coef
-            hazard.append(breslow(model.step, model.event, model.weight, risks(columns, coef)))
-            if model.event.any():
-                se = model.standard_errors(coef, robust, data.group)
-                known = finite & np.isfinite(self._scale)
-                self._se[j] = np.divide(se, self._scale, out=np.full(len(se), np.inf), where=known)
-        self._incidence = Incidence(np.array(hazard), 2 * risks(columns, self._coef).max(axis=0))
+        self._names = covariates.names
+        self._ungrouped = pairs.ungrouped_sets
+        self._fit_causes(data, columns, penalizer)
         self._finish(pairs, fit)
         return self
+
+    def _fit_causes(self, data: Outcomes, columns: Array, penalizer: float) -> None:
+        """Fit λ_j(t | x) = λ_j(t)·exp(β_j′x) for wins, losses and ties, on standardized x."""
+        robust = data.weight is not None or data.group is not None
+        self._coef = np.empty((columns.shape[1], len(CAUSES)))
+        self._se = {}  # in the covariates' own units, for each cause that has events
+        baseline_hazards = []
+        for j, cause in enumerate(CAUSES):
+            model = cause_model(data, columns, cause, penalizer)
+            coef, converged = solve(model, cause)
+            self._coef[:, j] = coef
+            hazard_ratios = risks(columns, coef)
+            baseline_hazards.append(breslow(model.step, model.event, model.weight, hazard_ratios))
+            if model.event.any():
+                se = model.standard_errors(coef, robust, data.group)
+                known = converged & np.isfinite(self._scale)  # a constant has an infinite scale
+                self._se[j] = np.divide(se, self._scale, out=np.full(len(se), np.inf), where=known)
+        # Predictions take a shortcut up to twice the largest hazard ratio among these pairs.
+        usual_limit = 2 * risks(columns, self._coef).max(axis=0)
+        self._incidence = Incidence(np.array(baseline_hazards), usual_limit)
 
     def predict(self, X: Frame) -> Array:
         """Predict θ(x).
@@ -122,8 +143,11 @@ class RTECoxModel(ThetaModel):
         ndarray of shape (n_pairs,)
             Predictions in [0, 1].
         """
-        columns = (self._design(X, reset=False).matrix - self._mean) / self._scale
-        return np.asarray(np.clip((1 + self._incidence.net(risks(columns, self._coef))) / 2, 0, 1))
+        covariates = self._design(X, reset=False).matrix
+        columns = (covariates - self._mean) / self._scale
+        # θ(x) = ½ + (F_win(τ | x) − F_loss(τ | x))/2
+        net_benefit = self._incidence.net(risks(columns, self._coef))
+        return np.asarray(np.clip((1 + net_benefit) / 2, 0, 1))
 
     def summary(self, confidence_level: float = 0.95) -> pd.DataFrame:
         """Return the hazard ratios of each cause that has events, as R's ``coxph`` gives them.
@@ -157,7 +181,7 @@ class RTECoxModel(ThetaModel):
             warn_ungrouped()
         causes = [_CAUSE_NAMES[j] for j in self._se]
         terms = pd.MultiIndex.from_product([causes, self._names], names=["cause", "term"])
-        coef = (self._coef.T[list(self._se)] / self._scale).ravel()
+        coef = np.ravel([self._coef[:, j] / self._scale for j in self._se])
         se = np.ravel(list(self._se.values()))
         table = wald_table(coef, se, terms, confidence_level).rename(columns={"estimate": "coef"})
         with np.errstate(over="ignore"):

@@ -4,15 +4,14 @@ from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
 from sklearn.utils.validation import check_is_fitted
 
 from rte_learn._base.types import Array, Frame, Tau, Vector
 from rte_learn._base.vocabulary import check_choice
 from rte_learn._base.warn import warn
 from rte_learn._core.estimate import by_unit
-from rte_learn._core.intervals import SCALES, Scale
-from rte_learn._core.product_limit import snap
+from rte_learn._core.gee import Solution, solve_gee
+from rte_learn._core.intervals import SCALES
 from rte_learn._data.design import standardize
 from rte_learn._effects.per_pair import pseudo_values_of
 from rte_learn._regression.base import ThetaModel, wald_table
@@ -20,6 +19,7 @@ from rte_learn.exceptions import ConvergenceWarning, DegenerateEstimateWarning
 
 _LINKS = {"logit": SCALES["logit"], "identity": SCALES["linear"]}
 _MAX_EVALUATIONS = 500
+_SOLVER_NOISE = 1e-8
 
 
 class RTELinearModel(ThetaModel):
@@ -49,6 +49,16 @@ class RTELinearModel(ThetaModel):
         The intercept and its standard error.
     tau_ : float or Timedelta
         The horizon used.
+
+    See Also
+    --------
+    RTERegressor : θ(x) from any regressor.
+    RTECoxModel : θ(x) from proportional hazards.
+
+    References
+    ----------
+    Andersen PK, Klein JP, Rosthøj S (2003). Generalised linear models for correlated
+    pseudo-observations, with applications to multi-state models. *Biometrika* 90, 15–27.
 
     Examples
     --------
@@ -105,23 +115,19 @@ class RTELinearModel(ThetaModel):
         columns, mean, scale = standardize(covariates.matrix[data.order])
         covariates.require_full_rank(columns)
         self._terms = ["intercept", *covariates.names]
-        # An orthonormal design makes "no information in some direction" a plain threshold.
-        n_rows = len(columns)
-        design, triangle = np.linalg.qr(np.column_stack([np.ones(n_rows), columns]))
-        to_user = np.diag(np.append(1, 1 / scale))
-        to_user[0, 1:] = -mean / scale
-        to_user = to_user @ np.linalg.inv(triangle) * np.sqrt(n_rows)
-        target, link = (
-            pseudo_values_of(fit, self._censoring_covariates(X))[data.order],
-            _LINKS[self._link],
-        )
-        beta, influence = _solve(design * np.sqrt(n_rows), target, data.weight_or_ones, link)
-        se = np.full(len(beta), np.inf)
-        if influence is not None:
+        design, to_user = _orthonormal(columns, mean, scale)
+        values = pseudo_values_of(fit, self._censoring_covariates(X))[data.order]
+        link = _LINKS[self._link]
+        solution = solve_gee(design, values, data.weight_or_ones, link, _MAX_EVALUATIONS)
+        se = np.full(len(self._terms), np.inf)
+        if _is_proper(solution, self._link):
+            influence = solution.row_weights() * solution.residual[:, None]
             se = _sandwich(by_unit(influence, data.group), to_user)
-        estimate = to_user @ beta
-        self.intercept_, self.coef_ = float(estimate[0]), estimate[1:]
-        self.intercept_se_, self.coef_se_ = float(se[0]), se[1:]
+        estimate = to_user @ solution.coef
+        self.intercept_ = float(estimate[0])
+        self.coef_ = estimate[1:]
+        self.intercept_se_ = float(se[0])
+        self.coef_se_ = se[1:]
         self._finish(pairs, fit)
         return self
 
@@ -161,46 +167,43 @@ class RTELinearModel(ThetaModel):
         return wald_table(estimate, se, self._terms, confidence_level)
 
 
-def _solve(design: Array, target: Array, weight: Array, link: Scale) -> tuple[Array, Array | None]:
-    """Return β, and each row's influence on it unless there is no proper solution."""
-    root = np.sqrt(weight / weight.sum())
+def _orthonormal(columns: Array, mean: Array, scale: Array) -> tuple[Array, Array]:
+    """Return an orthonormal design, and the matrix that turns its coefficients into the user's.
 
-    def residuals(beta: Array) -> Array:
-        return np.asarray(root * (link.inverse(design @ beta) - target))
+    In such a design, "no information in some direction" is a plain threshold.
+    """
+    n_rows = len(columns)
+    basis, triangle = np.linalg.qr(np.column_stack([np.ones(n_rows), columns]))
+    # A slope is divided by its column's scale, and the intercept gives up slope × mean.
+    unstandardize = np.diag(np.append(1, 1 / scale))
+    unstandardize[0, 1:] = -mean / scale
+    to_user = unstandardize @ np.linalg.inv(triangle) * np.sqrt(n_rows)
+    return basis * np.sqrt(n_rows), to_user
 
-    def jacobian(beta: Array) -> Array:
-        return np.asarray(
-            (root * link.inverse_slope(link.inverse(design @ beta)))[:, None] * design
-        )
 
-    # The estimating equation is the gradient of these squares.
-    with np.errstate(all="ignore"):
-        solution = optimize.least_squares(
-            residuals, np.zeros(design.shape[1]), jacobian, method="lm",
-            ftol=1e-15, xtol=1e-13, gtol=1e-13, x_scale=1.0, max_nfev=_MAX_EVALUATIONS,
-        )  # fmt: skip
-    slopes = jacobian(solution.x)
-    if link is _LINKS["logit"] and np.linalg.svd(slopes, compute_uv=False)[-1] < 1e-6:
+def _is_proper(solution: Solution, link: str) -> bool:
+    """Tell whether the solver found finite coefficients, with a warning if not."""
+    if link == "logit" and solution.is_flat:
         problem = (
             "Separation: for some covariate values the pairs are (nearly) all wins or all losses, "
             "so a coefficient runs to infinity. Merge rare categories, or use link='identity'."
         )
-    elif not solution.success:
+    elif not solution.converged:
         problem = (
             f"The solver did not converge in {_MAX_EVALUATIONS} steps. Use fewer covariates, or "
             "link='identity'."
         )
     else:
-        scores = slopes * solution.fun[:, None]
-        return solution.x, np.linalg.solve(slopes.T @ slopes, scores.T).T
+        return True
     warn(f"{problem} The standard errors are set to infinity.", ConvergenceWarning)
-    return solution.x, None
+    return False
 
 
 def _sandwich(influence: Array, to_user: Array) -> Array:
     """Return standard errors from each independent unit's influence on β."""
     se = np.linalg.norm(influence @ to_user.T, axis=0)
-    flat = snap(se / np.linalg.norm(to_user, axis=1) / 1e4) == 0  # the solver is good to 1e-8
+    unitless_se = se / np.linalg.norm(to_user, axis=1)
+    flat = unitless_se < _SOLVER_NOISE
     if flat.any():
         warn(
             "Some terms have a standard error of 0, because the outcomes behind them do not "

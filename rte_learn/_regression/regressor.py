@@ -1,23 +1,24 @@
 """Any scikit-learn regressor, fitted to pseudo-values."""
 
-import inspect
 from typing import Any, Self
 
 import numpy as np
-from sklearn import get_config
 from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.compose import ColumnTransformer
 from sklearn.linear_model import Ridge
-from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.pipeline import FeatureUnion
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, OrdinalEncoder
-from sklearn.utils import Tags, _safe_indexing, get_tags, indexable
+from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rte_learn._base.types import Array, Frame, Tau, Vector
-from rte_learn._data.covariates import refuse_dates, without_dictionaries
+from rte_learn._data.covariates import refuse_dates, take_rows, without_dictionaries
 from rte_learn._effects.base import with_default
 from rte_learn._effects.per_pair import pseudo_values_of
 from rte_learn._regression.base import ThetaModel
+from rte_learn._regression.wrappers import first_step, weight_argument
+
+_COLUMNWISE = (ColumnTransformer, FeatureUnion, FunctionTransformer, OneHotEncoder, OrdinalEncoder)
 
 
 class RTERegressor(ThetaModel):
@@ -43,6 +44,17 @@ class RTERegressor(ThetaModel):
         The number of covariates.
     feature_names_in_ : ndarray of str
         Their names, if ``X`` had any.
+
+    See Also
+    --------
+    RTELinearModel : Coefficients with standard errors.
+    RTECoxModel : θ(x) from proportional hazards.
+    pseudo_values : The regressor's target.
+
+    References
+    ----------
+    Andersen PK, Klein JP, Rosthøj S (2003). Generalised linear models for correlated
+    pseudo-observations, with applications to multi-state models. *Biometrika* 90, 15–27.
 
     Examples
     --------
@@ -70,8 +82,10 @@ class RTERegressor(ThetaModel):
         return Ridge() if self.estimator is None else self.estimator
 
     def __sklearn_tags__(self) -> Tags:
-        tags, inner = super().__sklearn_tags__(), get_tags(self._template()).input_tags
-        tags.input_tags.sparse, tags.input_tags.allow_nan = inner.sparse, inner.allow_nan
+        tags = super().__sklearn_tags__()
+        inner = get_tags(self._template()).input_tags
+        tags.input_tags.sparse = inner.sparse
+        tags.input_tags.allow_nan = inner.allow_nan
         tags.input_tags.pairwise = inner.pairwise
         return tags
 
@@ -115,13 +129,16 @@ class RTERegressor(ThetaModel):
             raise ValueError("estimator must be a regressor: pseudo-values are not classes.")
         validate_data(self, X, skip_check_array=True)
         X = _checked(X, estimator)
-        target, options = pseudo_values_of(fit, self._censoring_covariates(X)), {}
-        if pairs.weight is not None:
-            # A kernel has a column for each pair too, so there no row can go.
-            rows = np.flatnonzero(pairs.weight + get_tags(estimator).input_tags.pairwise)
-            if len(rows) < len(pairs):
-                X, target = _safe_indexing(indexable(X)[0], rows), target[rows]
-            options[_weight_argument(estimator)] = pairs.weight[rows]
+        target = pseudo_values_of(fit, self._censoring_covariates(X))
+        weight = pairs.weight
+        # A kernel has a column for each pair too, so there no row can go.
+        is_kernel = get_tags(estimator).input_tags.pairwise
+        if weight is not None and not weight.all() and not is_kernel:
+            rows = np.flatnonzero(weight)
+            X = take_rows(X, rows)
+            target = target[rows]
+            weight = weight[rows]
+        options = {} if weight is None else {weight_argument(estimator): weight}
         self.estimator_ = estimator.fit(X, target, **options)
         self._finish(pairs, fit)
         return self
@@ -147,35 +164,13 @@ class RTERegressor(ThetaModel):
 
 def _checked(X: Any, estimator: BaseEstimator) -> Any:
     """Return ``X`` once nothing in it can turn into a number unseen."""
-    X, first = without_dictionaries(X), estimator
-    while (
-        isinstance(first, Pipeline)
-        or hasattr(first, "param_grid")
-        or hasattr(first, "param_distributions")
-    ):
-        first = first.steps[0][1] if isinstance(first, Pipeline) else first.estimator
-    # A first step that is the user's own, or that picks columns, may well be there for the dates.
-    own = hasattr(first, "transform") and not type(first).__module__.startswith("sklearn.")
-    if not (
-        own
-        or isinstance(
-            first,
-            ColumnTransformer | FeatureUnion | FunctionTransformer | OneHotEncoder | OrdinalEncoder,
-        )
-    ):
+    X = without_dictionaries(X)
+    if not _may_convert_dates(first_step(estimator)):
         refuse_dates(X)
     return X
 
 
-def _weight_argument(estimator: BaseEstimator) -> str:
-    """Return the name under which ``estimator.fit`` takes weights."""
-    if isinstance(estimator, Pipeline) and not get_config()["enable_metadata_routing"]:
-        name, last = estimator.steps[-1]
-        return f"{name}__{_weight_argument(last)}"
-    parameters = inspect.signature(estimator.fit).parameters.values()
-    if not any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in parameters):
-        raise ValueError(
-            f"{type(estimator).__name__} cannot honour sample_weight. Use a regressor whose fit "
-            "takes it, or leave the weights out."
-        )
-    return "sample_weight"
+def _may_convert_dates(step: Any) -> bool:
+    """Tell whether a step picks columns or is the user's own, and so may be there for the dates."""
+    is_users_own = not type(step).__module__.startswith("sklearn.")
+    return isinstance(step, _COLUMNWISE) or (is_users_own and hasattr(step, "transform"))

@@ -16,7 +16,14 @@ from rte_learn._effects.hazards import adjusted_values
 
 
 def _for_each_pair(pairs: Pairs, name: str, values: Any) -> Column:
-    return pairs.aligned(name, np.full(len(pairs), values) if np.isscalar(values) else values)
+    if np.isscalar(values):
+        values = np.full(len(pairs), values)
+    return pairs.aligned(name, values)
+
+
+def _outcome(cause: Array) -> Array:
+    """Return 1 for a win, 0 for a loss, and ½ for anything else."""
+    return np.asarray((1 + SIGN[cause]) / 2)
 
 
 def predictions(pairs: Pairs, theta: Any) -> Array:
@@ -60,6 +67,16 @@ def brier_score(
     float
         The score. Lower is better.
 
+    See Also
+    --------
+    make_brier_scorer : The same, for ``scoring=``.
+    policy_value : Judge the choices that follow from the predictions.
+
+    References
+    ----------
+    Graf E, Schmoor C, Sauerbrei W, Schumacher M (1999). Assessment and comparison of prognostic
+    classification schemes for survival data. *Statistics in Medicine* 18, 2529–2545.
+
     Examples
     --------
     >>> from rte_learn.metrics import brier_score
@@ -67,14 +84,19 @@ def brier_score(
     0.05
     """
     pairs = resolve_table(y, X=X, sample_weight=sample_weight)
-    given, fit = predictions(pairs, theta), for_prediction(pairs, tau)
+    predicted = predictions(pairs, theta)
+    fit = for_prediction(pairs, tau)
     data = fit.outcomes
+    # A pair whose outcome was seen has the weight w/G, with G its chance of being observed so long.
     if X is None or not len(data.events):
         weight = fit.outcome_weights()
     else:
-        weight = data.weight_or_ones * (data.cause != CENSORED) / adjusted_values(fit, X).observed
+        is_seen = data.cause != CENSORED
+        weight = data.weight_or_ones * is_seen / adjusted_values(fit, X).observed
         weight /= weight.sum()
-    return float(np.sum(weight * ((1 + SIGN[data.cause]) / 2 - given[data.order]) ** 2))
+    # Brier = Σ weight·(outcome − prediction)²
+    error = _outcome(data.cause) - predicted[data.order]
+    return float(np.sum(weight * error**2))
 
 
 def make_brier_scorer(tau: Tau) -> Any:
@@ -91,6 +113,10 @@ def make_brier_scorer(tau: Tau) -> Any:
     -------
     callable
         A scikit-learn scorer. Higher is better.
+
+    See Also
+    --------
+    brier_score : The score itself.
 
     Examples
     --------
@@ -137,6 +163,11 @@ def policy_value(
     float
         The chance that the chosen member outlasts the other, with ties as half.
 
+    See Also
+    --------
+    policy_pairs : Give the value an interval, with held-out pairs.
+    brier_score : Judge the predictions themselves.
+
     Examples
     --------
     >>> from rte_learn.metrics import policy_value
@@ -144,14 +175,18 @@ def policy_value(
     1.0
     """
     pairs = resolve_table(y, X=X, sample_weight=sample_weight)
-    choice, fit = _choices(pairs, choose_arm1), for_prediction(pairs, tau)
+    chooses_arm1 = _choices(pairs, choose_arm1)
+    fit = for_prediction(pairs, tau)
     data = fit.outcomes
     if X is None:
-        weight, outcome = fit.outcome_weights(), (1 + SIGN[data.cause]) / 2
+        weight = fit.outcome_weights()
+        outcome = _outcome(data.cause)
     else:
         weight = data.weight_or_ones / data.weight_or_ones.sum()
         outcome = adjusted_values(fit, X).pseudo
-    return float(np.clip(np.sum(weight * np.where(choice[data.order], outcome, 1 - outcome)), 0, 1))
+    # value = Σ weight·(outcome where the rule chooses arm 1, and 1 − outcome elsewhere)
+    outcome_of_chosen = np.where(chooses_arm1[data.order], outcome, 1 - outcome)
+    return float(np.clip(np.sum(weight * outcome_of_chosen), 0, 1))
 
 
 def policy_pairs(y: Frame, choose_arm1: Vector | float) -> pd.DataFrame:
