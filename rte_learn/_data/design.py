@@ -84,7 +84,7 @@ def standardize(matrix: Array) -> tuple[Array, Array, Array]:
     return (matrix - mean) / scale, mean, scale
 
 
-def _compared_rows(n_rows: int) -> slice:
+def compared_rows(n_rows: int) -> slice:
     """Return evenly spaced rows, enough to recognize a column by."""
     return slice(None, None, max(n_rows // _COMPARED_ROWS, 1))
 
@@ -102,7 +102,7 @@ def is_copy(column: Any, outcome: Array) -> bool:
     values = np.asarray(column)
     if values.dtype.kind not in "biufm" or len(values) != len(outcome):
         return False
-    rows = _compared_rows(len(values))
+    rows = compared_rows(len(values))
     values = values[rows].astype(float)
     outcome = np.asarray(outcome[rows], float)
     known = np.isfinite(values) & np.isfinite(outcome)

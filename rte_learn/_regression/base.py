@@ -16,6 +16,7 @@ from rte_learn._core.aalen_johansen import AalenJohansen
 from rte_learn._core.intervals import Normal, pvalue
 from rte_learn._data.callers import is_tuning_tau
 from rte_learn._data.design import Design, warn_if_leaking
+from rte_learn._data.one_member import warn_if_one_member
 from rte_learn._data.pairs import Pairs, resolve_table
 from rte_learn._data.tables import find_names
 from rte_learn._effects.base import forget_fit
@@ -37,6 +38,7 @@ class ThetaModel(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         pairs = resolve_table(y, X=X, sample_weight=sample_weight, groups=groups)
         _warn_if_out_of_order(y)
         warn_if_leaking(X, pairs)
+        warn_if_one_member(X, pairs)
         return pairs, for_prediction(pairs, self.tau)
 
     def _finish(self, pairs: Pairs, fit: AalenJohansen) -> None:

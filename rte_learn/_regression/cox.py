@@ -99,6 +99,7 @@ class RTECoxModel(ThetaModel):
         """
         penalizer = check_penalizer(self.penalizer)
         pairs, fit = self._start(X, y, sample_weight, groups)
+        pairs.warn_if_unused(takes_groups=False)  # the sets matter only to `summary`
         data = fit.outcomes
         covariates = self._design(X, reset=True)
         columns, self._mean, self._scale = standardize(covariates.matrix[data.order])

@@ -109,7 +109,7 @@ class RTELinearModel(ThetaModel):
         """
         self._link = check_choice("link", self.link, _LINKS)  # by name, so that it pickles
         pairs, fit = self._start(X, y, sample_weight, groups)
-        pairs.warn_if_ungrouped()
+        pairs.warn_if_unused()
         data = fit.outcomes
         covariates = self._design(X, reset=True)
         columns, mean, scale = standardize(covariates.matrix[data.order])

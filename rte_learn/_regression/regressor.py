@@ -124,6 +124,7 @@ class RTERegressor(ThetaModel):
             The fitted model.
         """
         pairs, fit = self._start(X, y, sample_weight)
+        pairs.warn_if_unused(takes_groups=False)
         estimator = clone(self._template())
         if is_classifier(estimator):
             raise ValueError("estimator must be a regressor: pseudo-values are not classes.")

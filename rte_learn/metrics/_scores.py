@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import make_scorer
 
-from rte_learn._base.columns import Column, decoded
+from rte_learn._base.columns import Column
 from rte_learn._base.types import Array, Frame, Tau, Vector
 from rte_learn._core.causes import CENSORED, SIGN
 from rte_learn._data import tables
 from rte_learn._data.pairs import Pairs, resolve_table
 from rte_learn._effects.fitting import for_prediction
 from rte_learn._effects.hazards import adjusted_values
+from rte_learn.metrics._swap import swap_members
 
 
 def _for_each_pair(pairs: Pairs, name: str, values: Any) -> Column:
@@ -84,6 +85,7 @@ def brier_score(
     0.05
     """
     pairs = resolve_table(y, X=X, sample_weight=sample_weight)
+    pairs.warn_if_unused(takes_groups=False)
     predicted = predictions(pairs, theta)
     fit = for_prediction(pairs, tau)
     data = fit.outcomes
@@ -175,6 +177,7 @@ def policy_value(
     1.0
     """
     pairs = resolve_table(y, X=X, sample_weight=sample_weight)
+    pairs.warn_if_unused(takes_groups=False)
     chooses_arm1 = _choices(pairs, choose_arm1)
     fit = for_prediction(pairs, tau)
     data = fit.outcomes
@@ -206,7 +209,12 @@ def policy_pairs(y: Frame, choose_arm1: Vector | float) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        A copy of the table. Covariates stay where they are.
+        A copy of the table. A member takes along all that is its own: its outcomes, its label and
+        its covariates, such as ``age1`` and ``age2``. The pair's covariates stay where they are.
+
+    See Also
+    --------
+    policy_value : The value alone.
 
     Examples
     --------
@@ -216,20 +224,8 @@ def policy_pairs(y: Frame, choose_arm1: Vector | float) -> pd.DataFrame:
     0      2       1      1       1
     1      4       0      3       1
     """
-    choice = _choices(resolve_table(y), choose_arm1)
+    chooses_arm1 = _choices(resolve_table(y), choose_arm1)
     table = tables.as_pair_frame("y", y)
     table.attrs = {}  # the names of the arms no longer hold
-    own = tables.OWN_COLUMNS
-    for one, two in (
-        tables.NAMES[::2],
-        tables.NAMES[1::2],
-        own[::2],
-        own[1::2],
-        tables.SUBJECT_COLUMNS,
-    ):
-        if one in table and two in table:
-            first, second = (np.asarray(decoded(table[name])) for name in (one, two))
-            kind = np.float32 if np.float32 in (first.dtype, second.dtype) else None
-            table[one] = np.asarray(np.where(choice, first, second), kind)
-            table[two] = np.asarray(np.where(choice, second, first), kind)
+    swap_members(table, ~chooses_arm1)
     return table

@@ -106,7 +106,7 @@ def test_the_cox_model_recovers_a_known_effect_without_any_ties():
 
 
 def test_the_regressor_fits_pseudo_values_with_their_weights():
-    X, w = PAIRS[["age", "risk1"]], np.arange(197) % 3
+    X, w = PAIRS[["age", "risk1", "risk2"]], np.arange(197) % 3
     target = pseudo_values(PAIRS, 40, sample_weight=w)
     expected = LinearRegression().fit(X, target, sample_weight=w).predict(X * 9).clip(0, 1)
     model = RTERegressor(LinearRegression(), tau=40).fit(X, PAIRS, sample_weight=w)
@@ -123,7 +123,7 @@ def test_a_constant_regressor_predicts_theta():
 
 @pytest.mark.parametrize("kind", MODELS)
 def test_weights_have_no_scale_and_zero_removes_a_pair(kind):
-    X, w = PAIRS[["age", "risk1"]], np.arange(197) % 3
+    X, w = PAIRS[["age", "risk1", "risk2"]], np.arange(197) % 3
     whole = kind(tau=40).fit(X, PAIRS, sample_weight=1000 * w)
     part = kind(tau=40).fit(X[w > 0], PAIRS[w > 0], sample_weight=w[w > 0])
     assert whole.predict(X) == pytest.approx(part.predict(X))
