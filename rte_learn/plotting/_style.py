@@ -1,6 +1,7 @@
 """What the figures share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,15 +12,21 @@ from rte_learn._base.options import two_labels
 from rte_learn._base.types import Array, Frame, Vector
 from rte_learn._data.log import Log
 from rte_learn._data.pairs import Pairs, resolve, resolve_with_sets
+from rte_learn._data.subjects import matched_sets
 from rte_learn._data.times import Clock, check_times
 
 # Okabe and Ito's colours. Each also gets its own line style or marker, for print in grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-BLUE, RED = COLOURS[:2]
+BLUE = COLOURS[0]
+RED = COLOURS[1]
 GREY = "#666666"
 REFERENCE: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 1, "zorder": 1}
 THETA_LABEL = "Relative treatment effect θ"
 ARMS = ("Treatment", "Control")
+ARM_LINES: tuple[dict[str, Any], ...] = (
+    {"color": BLUE, "linestyle": "-"},
+    {"color": RED, "linestyle": "--"},
+)
 
 
 class Plotted(NamedTuple):
@@ -41,17 +48,27 @@ def plotted_pairs(
 ) -> Plotted:
     """Check the pairs of a plot that shows each member's own time."""
     X1, d1, X2, d2 = data
-    pairs, table = None, None
+    table = None
     if X2 is None and d2 is None:
+        X = None if d1 is None else X1
         table = X1 if d1 is None else d1
-        pairs = resolve_with_sets(
-            table, X=None if d1 is None else X1, sample_weight=sample_weight, groups=groups
-        )
-    pairs = pairs or resolve(*data, sample_weight=sample_weight, groups=groups)
+        pairs = resolve_with_sets(table, X=X, sample_weight=sample_weight, groups=groups)
+        if groups is not None and _holds_several_sets(pairs, table):
+            pairs = replace(pairs, clustered=True)
+    else:
+        pairs = resolve(*data, sample_weight=sample_weight, groups=groups)
     pairs.require_own_times(user)
+
     log = Log.of(table)
-    names = two_labels(log.labels if labels is ARMS and log.labels else labels)
-    return Plotted(pairs, table, names, pairs.clock.unit(unit or log.unit))
+    if labels is ARMS and log.labels:
+        labels = log.labels
+    return Plotted(pairs, table, two_labels(labels), pairs.clock.unit(unit or log.unit))
+
+
+def _holds_several_sets(pairs: Pairs, table: Frame) -> bool:
+    """Tell whether the caller's groups are wider than the table's matched sets, as centres are."""
+    sets = matched_sets(replace(pairs, clustered=True), table)
+    return sets is not None and len(np.unique(sets)) > len(np.unique(np.asarray(pairs.group)))
 
 
 def time_label(name: str, unit: str | None) -> str:
