@@ -4,7 +4,8 @@ None calls ``show`` or changes matplotlib's settings, and matplotlib is imported
 """
 
 from rte_learn.plotting._arms import plot_arms
-from rte_learn.plotting._checks import plot_balance, plot_calibration
+from rte_learn.plotting._calibration import plot_calibration
+from rte_learn.plotting._checks import plot_balance
 from rte_learn.plotting._fits import (
     plot_cumulative_incidence,
     plot_effect_curve,
