@@ -1,13 +1,9 @@
 """Every figure is readable on plain axes and in a journal's column."""
 
-from itertools import combinations
-
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 
 import rte_learn as rte
 from rte_learn import plotting
@@ -17,6 +13,7 @@ from rte_learn.matching import PairMatcher
 from rte_learn.plotting import _fonts
 from rte_learn.plotting._fits import draw_outcomes
 from tests.analysis.test_arms import compared, litters
+from tests.plotting.support import readable_texts
 from tests.support import exponential_pairs, quiet
 
 LONG = ("Laser photocoagulation, argon or xenon", "No treatment until the other eye fails")
@@ -80,21 +77,6 @@ FIGURES = {
 }
 
 
-def drawn_texts(figure, monkeypatch):
-    """Return each text that is really drawn, with its box."""
-    found, draw = {}, Text.draw
-
-    def record(self, renderer):
-        if self.get_visible() and self.get_text().strip():
-            draw(self, renderer)
-            found[id(self)] = self.get_text(), Text.get_window_extent(self, renderer)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Text, "draw", record)
-        FigureCanvasAgg(figure).draw()
-    return list(found.values())
-
-
 def test_every_plot_is_here():
     assert set(plotting.__all__) <= set(FIGURES)
 
@@ -103,16 +85,11 @@ def test_every_plot_is_here():
 @pytest.mark.filterwarnings("error:.*constrained_layout")
 @pytest.mark.parametrize("page", PAGES)
 @pytest.mark.parametrize("name", FIGURES)
-def test_no_text_overlaps_or_is_cut_off(name, page, monkeypatch):
+def test_no_text_overlaps_or_is_cut_off(name, page):
     size, layout = PAGES[page]
     figure = Figure(size, layout=layout)
     ax = FIGURES[name](figure.subplots())
-    texts, paper = drawn_texts(figure, monkeypatch), figure.bbox.padded(0.5)
-    assert len(texts) > 6
-    assert [
-        t for t, box in texts if not (paper.contains(*box.min) and paper.contains(*box.max))
-    ] == []
-    assert [(s, t) for (s, a), (t, b) in combinations(texts, 2) if a.padded(-0.5).overlaps(b)] == []
+    assert len(readable_texts(figure)) > 6
     assert ax.bbox.width > figure.bbox.width / 4
     assert ax.bbox.height > figure.bbox.height / 3
 

@@ -18,6 +18,7 @@ from rte_learn import (
 from rte_learn.datasets import _load, load_leukemia, load_rats, load_retinopathy, load_rotterdam
 from rte_learn.matching import PairMatcher
 from tests.analysis.test_arms import compared, litters
+from tests.plotting.support import at_risk
 from tests.support import BASE, DATA, NAMES, REFERENCE, base_table, quiet
 
 ODD = r"_$5 or $\x"  # not valid mathtext, and hidden from a legend by default
@@ -83,11 +84,6 @@ def test_survival_curves_and_numbers_at_risk():
     assert counts == [
         (pairs[arm] >= t).sum() for arm in ("time1", "time2") for t in ax.get_xticks()
     ]
-
-
-def at_risk(ax):
-    counts = [int(text.get_text()) for text in ax.texts if text.get_text().isdigit()]
-    return np.reshape(counts, (2, -1)).tolist()
 
 
 def subjects_at_risk(subjects, arm, ticks):
