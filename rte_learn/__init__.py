@@ -41,6 +41,7 @@ __all__ = [
     "read_pairs",
     "read_table",
     "simulation",
+    "sooner_wins",
     "to_competing_risks",
 ]
 
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from rte_learn._effects.priorities import prioritize
     from rte_learn._effects.relative import RelativeTreatmentEffect
     from rte_learn._effects.risks import CumulativeRisk, HazardRatio
+    from rte_learn._effects.sooner import sooner_wins
     from rte_learn._effects.time_ratio import TimeRatio
     from rte_learn._inference.base import PairedTest
     from rte_learn._inference.compare import compare_tests
@@ -101,6 +103,7 @@ else:
         "pseudo_values": "_effects.per_pair",
         "read_pairs": "_study.read",
         "read_table": "_study.whole",
+        "sooner_wins": "_effects.sooner",
         "to_competing_risks": "_effects.per_pair",
     }
 

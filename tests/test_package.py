@@ -17,7 +17,7 @@ PUBLIC = {
     "TimeRatio WaldTest analyze choose_tau compare_arms compare_tests "
     "competitors datasets exceptions "
     "follow_up matching metrics pairs_from_long plotting prioritize pseudo_values read_pairs "
-    "read_table simulation to_competing_risks",
+    "read_table simulation sooner_wins to_competing_risks",
     "rte_learn.competitors": "CombinedLogRankTest MaxComboTest PairedLogRankTest "
     "PairedPrenticeWilcoxonTest "
     "StratifiedLogRankTest",

@@ -20,6 +20,7 @@ VERDICT_COLUMN, HORIZON_COLUMN = "decided_by", "horizon"
 LABEL_COLUMNS = (SET_COLUMN, VERDICT_COLUMN, *SUBJECT_COLUMNS)
 OWN_COLUMNS = ("own_time1", "own_event1", "own_time2", "own_event2")
 CROSSED_COLUMN = "crossed_over"
+SOONER_VERDICT = "sooner_wins"  # in decided_by, where having the event first is the win
 ABSENT_COLUMN = "absent_member"  # the arm whose member is a stand-in: 0 for none and 3 for both
 SHARED_COLUMN = "shared_columns"  # see members.py
 _WEIGHT_TOLERANCE = 1e-5  # wide enough for float32
@@ -83,6 +84,14 @@ def find_column(table: Frame | None, wanted: str) -> Any:
     names = column_names(table) or []
     found = (position for position, name in enumerate(names) if plain_name(name) == wanted)
     return next((_take(table, names, position) for position in found), None)
+
+
+def holds_sooner_verdicts(table: Frame | None) -> bool:
+    """Tell whether a table came from `sooner_wins`."""
+    found = find_column(table, VERDICT_COLUMN)
+    return found is not None and bool(
+        pd.Series(Column.of("", found).values).isin([SOONER_VERDICT]).any()
+    )
 
 
 def has_matched_sets(table: Frame) -> bool:

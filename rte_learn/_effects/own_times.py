@@ -10,7 +10,7 @@ from rte_learn._base.types import Array, Tau
 from rte_learn._core.causes import LOSS, WIN, Sample, classify
 from rte_learn._core.timeline import not_after
 from rte_learn._data.pairs import Pairs
-from rte_learn._data.tables import OWN_COLUMNS, find_column
+from rte_learn._data.tables import OWN_COLUMNS, find_column, holds_sooner_verdicts
 from rte_learn._data.times import check_times
 from rte_learn._effects.horizon import arrays, horizon_of, is_auto
 
@@ -45,6 +45,11 @@ def own_times_of(pairs: Pairs, user: str) -> OwnTimes:
         pairs.require_own_times(user)
     if not pairs.verdicts:
         return OwnTimes(pairs, np.zeros((2, len(pairs)), bool))
+    if holds_sooner_verdicts(pairs.table):
+        raise ValueError(
+            f"{user} needs each member's own time, but a table from sooner_wins holds only the "
+            "pair's verdict. Pass the table that sooner_wins was given."
+        )
     if not has_own_times(pairs):
         raise ValueError(
             f"{user} needs each member's own time, but a table with decided_by holds only the "

@@ -114,12 +114,17 @@ def risk_rows(risks: list[Estimate], alpha: float) -> dict[str, Row]:
         "risk_ratio": first / second,
     }
     rows = {name: part.small_sample_row(alpha) for name, part in parts.items()}
-    gap, se, low, high = rows["risk_difference"]
-    rows["number_needed_to_treat"] = np.nan, np.nan, np.nan, np.nan
-    if low * high > 0:
-        near, far = sorted([abs(low), abs(high)])
-        rows["number_needed_to_treat"] = 1 / abs(gap), se / gap**2, 1 / far, 1 / near
+    rows["number_needed_to_treat"] = number_needed_to_treat(rows["risk_difference"])
     return rows
+
+
+def number_needed_to_treat(risk_difference: Row) -> Row:
+    """Return 1/|difference| with its se and interval, or NaN if the difference could be 0."""
+    difference, se, low, high = risk_difference
+    if not low * high > 0:
+        return np.nan, np.nan, np.nan, np.nan
+    near, far = sorted([abs(low), abs(high)])
+    return 1 / abs(difference), se / difference**2, 1 / far, 1 / near
 
 
 def curves_cross(own: OwnTimes, arms: TwoArms) -> bool:
