@@ -1,7 +1,11 @@
-"""Choose the compiled kernels where Numba works, and the NumPy ones elsewhere."""
+"""Choose the compiled kernels where Numba works, and the NumPy ones elsewhere.
+
+A kernel is the inner loop of a resampling. Both kinds take the same bits from `stream`: see
+docs/method.md, "Random draws".
+"""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import NamedTuple
 
 from rte_learn._base.types import Array
@@ -14,7 +18,7 @@ class Kernels(NamedTuple):
     random_words: Callable[..., Array]
     flip_sums: Callable[..., tuple[Array, Array]]
     bootstrap: Callable[..., tuple[Array, Array]]
-    units: units.Plain | units_numba.Compiled
+    units: units.Plain | units_numba.Compiled  # those for weights, groups and bands
 
 
 NUMPY = Kernels(
@@ -31,8 +35,10 @@ def best() -> Kernels:
         return NUMPY
     if numba.config.DISABLE_JIT:
         return NUMPY
-    compile_loop = partial(kernels_numba.compile_loop, numba)
     try:
-        return Kernels(*kernels_numba.compile_kernels(numba), units_numba.Compiled(compile_loop))
+        plain = kernels_numba.Compiled(numba)
     except Exception:
         return NUMPY
+    return Kernels(
+        plain.random_words, plain.flip_sums, plain.bootstrap, units_numba.Compiled(numba)
+    )

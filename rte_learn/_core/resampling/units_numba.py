@@ -1,7 +1,13 @@
-"""Compiled twins of the kernels for weights, groups and bands. Resamples run in the inner loops."""
+"""Twins of the kernels in `units`, for weights, groups and bands, as loops for Numba to compile.
+
+The terms are those of docs/method.md, "Influence values" and "The effect curve": a row has the
+weight w, the weight at risk Y, and if it is an event the sign s, the mass m, the survival S after
+it and the contrast c. As in `kernels_numba`, resamples go side by side in lanes, and a loop fills
+an array that it is given.
+"""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,244 +15,371 @@ import numpy as np
 from rte_learn._base.types import Array
 from rte_learn._core.curve import Curve
 from rte_learn._core.product_limit import ProductLimit
+from rte_learn._core.resampling.kernels_numba import (
+    INDICES,
+    NUMBERS,
+    SEED,
+    WORDS,
+    compile_loop,
+    moments_of,
+)
 from rte_learn._core.resampling.stream import LANES, word_at
 from rte_learn._core.resampling.units import Rows
 
-_SAMPLES = 16  # bootstrap samples side by side
+_BOOTSTRAP_LANES = 16
+
+# What no swap changes about a row, side by side so that it is read together.
+_SWAP_FIELDS = [
+    ("unit", np.int64),
+    ("weight", float),  # w
+    # The rest are 0 for a censored row.
+    ("coin", np.int64),  # the coin that swaps it
+    ("sign", float),  # s
+    ("mass", float),  # m
+    ("inverse_survival", float),  # 1/S
+    ("mass_per_risk", float),  # m/Y
+]
+# The band also needs the `curve.FixedTerms` at the row, and their sums just after it.
+_CURVE_FIELDS = [
+    ("q", float),
+    ("unit_q", float),
+    ("unit_weight_left", float),
+    ("c_slope", float),
+    ("sum_qq", float),
+    ("sum_qw", float),
+    ("sum_ww", float),
+    ("precedes_horizon", np.int64),
+]
+_SWAP_ROW = np.dtype(_SWAP_FIELDS, align=True)
+_BAND_ROW = np.dtype(_SWAP_FIELDS + _CURVE_FIELDS, align=True)
 
 
-def swap_loop(
-    words: Array, table: Array, index: Array, total_weight: Array, start: float
-) -> tuple[Array, Array]:
-    """Go back through the rows. A unit's influence is its sum, less its weight times the last."""
-    net, variance = np.empty(len(words) * LANES), np.empty(len(words) * LANES)
-    sums, masks = (
-        np.empty((len(total_weight), LANES)),
-        np.uint64(1) << np.arange(LANES).astype(np.uint64),
-    )
-    ahead, lost, spread = np.empty(LANES), np.empty(LANES), np.empty(LANES)
+def swap_loop(words: Array, table: Array, unit_weight: Array, start: float, out: Array) -> None:
+    """Put A = 2θ* − 1 in ``out[0]`` and its variance in ``out[1]``, for the swaps in ``words``.
+
+    A row's influence is m·c − w·Σ m·c/Y, with the sum over the rows up to it. That sum is the total
+    less the sum over the later rows, so one pass backwards serves, and the total comes off last.
+    """
+    n_units = len(unit_weight)
+    unit_sums = np.empty((n_units, LANES))
+    ahead = np.empty(LANES)  # Σ m·s over the later rows, and the tail
+    later = np.empty(LANES)  # Σ m·c/Y over the later rows
+    variance = np.empty(LANES)
+    lane_bit = np.uint64(1) << np.arange(LANES).astype(np.uint64)
+    n_lanes = len(lane_bit)
     for block in range(len(words)):
-        sums[:], ahead[:], lost[:], spread[:] = 0.0, start, 0.0, 0.0
-        for row in range(len(index) - 1, -1, -1):
-            weight, sign, mass = table[row, 0], table[row, 1], table[row, 2]
-            inverse, rate, own = table[row, 3], table[row, 4], sums[index[row, 0]]
+        unit_sums[:] = 0.0
+        ahead[:] = start
+        later[:] = 0.0
+        for i in range(len(table) - 1, -1, -1):
+            row = table[i]
+            unit_sum = unit_sums[row["unit"]]
+            weight = row["weight"]
+            mass = row["mass"]
             if mass == 0:
-                for lane in range(len(masks)):
-                    own[lane] += weight * lost[lane]
+                for lane in range(n_lanes):
+                    unit_sum[lane] += weight * later[lane]
                 continue
-            word = words[block, index[row, 1]] if sign else np.uint64(0)
-            for lane in range(len(masks)):
-                value = -sign if word & masks[lane] else sign
-                contrast = value - ahead[lane] * inverse
-                own[lane] += mass * contrast + weight * lost[lane]
-                lost[lane] += rate * contrast
-                ahead[lane] += mass * value
-        for unit in range(len(total_weight)):
-            own, weight = sums[unit], total_weight[unit]
-            for lane in range(len(masks)):
-                influence = own[lane] - weight * lost[lane]
-                spread[lane] += influence * influence
+            sign = row["sign"]
+            inverse_survival = row["inverse_survival"]
+            mass_per_risk = row["mass_per_risk"]
+            word = words[block, row["coin"]] if sign else np.uint64(0)
+            for lane in range(n_lanes):
+                swapped = -sign if word & lane_bit[lane] else sign
+                # c = s − (the mean of what follows)
+                contrast = swapped - ahead[lane] * inverse_survival
+                unit_sum[lane] += mass * contrast + weight * later[lane]
+                later[lane] += mass_per_risk * contrast
+                ahead[lane] += mass * swapped
+
+        # V = Σ (a unit's influence)². By now, ``later`` is the total and ``ahead`` is A.
+        variance[:] = 0.0
+        for unit in range(n_units):
+            unit_sum = unit_sums[unit]
+            weight = unit_weight[unit]
+            for lane in range(n_lanes):
+                influence = unit_sum[lane] - weight * later[lane]
+                variance[lane] += influence * influence
         for lane in range(LANES):
-            net[block * LANES + lane], variance[block * LANES + lane] = ahead[lane], spread[lane]
-    return net, variance
+            out[0, block * LANES + lane] = ahead[lane]
+            out[1, block * LANES + lane] = variance[lane]
 
 
 def draw_loop(
     seed: int,
     first: int,
-    count: int,
     weight: Array,
     unit: Array,
     sign: Array,
     n_units: int,
     tail: float,
-) -> tuple[Array, Array]:
-    """Go back for the means, then forward for the influence values. A censored sign is NaN."""
-    net, variance, n_rows = np.empty(count), np.empty(count), len(unit)
-    n_words, scale, half = (n_units + 1) // 2, np.uint64(n_units), np.uint64(32)
-    picks, tally = np.empty(2 * n_words, np.uint32), np.empty((n_units, _SAMPLES), np.uint8)
-    counts, sums = np.empty((n_units, _SAMPLES), np.float32), np.empty((n_units, _SAMPLES))
-    keeps, slopes = np.empty((n_rows, _SAMPLES)), np.empty((n_rows, _SAMPLES))
-    at_risk, mean = np.empty(_SAMPLES), np.empty(_SAMPLES)
-    alive, lost, spread = np.empty(_SAMPLES), np.empty(_SAMPLES), np.empty(_SAMPLES)
-    lanes = len(at_risk)
-    for start in range(0, count, _SAMPLES):
-        width = min(_SAMPLES, count - start)
+    out: Array,
+) -> None:
+    """Put A = 2θ* − 1 in ``out[0]`` and its variance in ``out[1]``, for samples from ``first``.
+
+    ``sign`` is NaN for a censored row. A row's weight in a sample is w times the number of copies
+    of its unit. Indices are made unsigned, which spares Numba its check for negative ones.
+    """
+    n_samples = out.shape[1]
+    n_rows = len(unit)
+    n_words = (n_units + 1) // 2
+    n_choices = np.uint64(n_units)
+    half = np.uint64(32)
+    draws = np.empty(2 * n_words, np.uint32)
+    tally = np.empty((n_units, _BOOTSTRAP_LANES), np.uint8)
+    copies = np.empty((n_units, _BOOTSTRAP_LANES), np.float32)
+    influence = np.empty((n_units, _BOOTSTRAP_LANES))  # of one copy of each unit
+    keeps = np.empty((n_rows, _BOOTSTRAP_LANES))  # 1 − h of each event, last first
+    slopes = np.empty((n_rows, _BOOTSTRAP_LANES))  # c/Y of each event, last first
+    at_risk = np.empty(_BOOTSTRAP_LANES)
+    mean = np.empty(_BOOTSTRAP_LANES)
+    survival = np.empty(_BOOTSTRAP_LANES)
+    earlier = np.empty(_BOOTSTRAP_LANES)  # Σ m·c/Y over the earlier rows
+    variance = np.empty(_BOOTSTRAP_LANES)
+    n_lanes = len(at_risk)
+    for done in range(0, n_samples, _BOOTSTRAP_LANES):
+        n_used = min(_BOOTSTRAP_LANES, n_samples - done)
+
+        # Draw the units as `stream.draw_counts` does: each half of a word picks one.
         tally[:] = 0
-        for lane in range(width):
-            offset = (first + start + lane) * n_words
+        for lane in range(n_used):
+            position = (first + done + lane) * n_words
             for i in range(n_words):
-                word = word_at(seed, np.uint64(offset + i))
-                picks[2 * i] = (word & np.uint64(0xFFFFFFFF)) * scale >> half
-                picks[2 * i + 1] = (word >> half) * scale >> half
+                word = word_at(seed, np.uint64(position + i))
+                draws[2 * i] = (word & np.uint64(0xFFFFFFFF)) * n_choices >> half
+                draws[2 * i + 1] = (word >> half) * n_choices >> half
             for i in range(n_units):
-                tally[picks[i], lane] += 1
+                tally[draws[i], lane] += 1
         for i in range(n_units):
-            for lane in range(lanes):
-                counts[i, lane], sums[i, lane] = tally[i, lane], 0.0
-        at_risk[:], mean[:] = 2.0**-400, tail  # not 0, to spare a branch
-        event = 0
+            for lane in range(n_lanes):
+                copies[i, lane] = tally[i, lane]
+                influence[i, lane] = 0.0
+
+        # Backwards, for the contrasts and the mean:  c = s − a,  a ← a + h·c
+        at_risk[:] = 2.0**-400  # not 0, to spare a branch
+        mean[:] = tail
+        n_events = 0
         for row in range(n_rows - 1, -1, -1):
-            u, w, value = np.uint64(unit[row]), weight[row], sign[row]
-            if value != value:
-                for lane in range(lanes):
-                    at_risk[lane] += w * counts[u, lane]
+            own_unit = np.uint64(unit[row])
+            own_weight = weight[row]
+            own_sign = sign[row]
+            if np.isnan(own_sign):
+                for lane in range(n_lanes):
+                    at_risk[lane] += own_weight * copies[own_unit, lane]
                 continue
-            e = np.uint64(event)
-            for lane in range(lanes):
-                beyond, drawn = at_risk[lane], w * counts[u, lane]
-                inverse = 1 / (beyond + drawn)
-                slope = (value - mean[lane]) * inverse
+            event = np.uint64(n_events)
+            n_events += 1
+            for lane in range(n_lanes):
+                beyond = at_risk[lane]
+                drawn = own_weight * copies[own_unit, lane]
+                inverse_at_risk = 1 / (beyond + drawn)
+                slope = (own_sign - mean[lane]) * inverse_at_risk
                 at_risk[lane] = beyond + drawn
                 mean[lane] += drawn * slope
-                keeps[e, lane], slopes[e, lane] = beyond * inverse if drawn else 1.0, slope
-            event += 1
-        alive[:], lost[:], spread[:] = 1.0, 0.0, 0.0
+                keeps[event, lane] = beyond * inverse_at_risk if drawn else 1.0
+                slopes[event, lane] = slope
+
+        # Forwards, for the influence:  w·(S₋·(c/Y)·(1 − h) − Σ m·c/Y over the earlier rows)
+        survival[:] = 1.0
+        earlier[:] = 0.0
         for row in range(n_rows):
-            u, w = np.uint64(unit[row]), weight[row]
-            if sign[row] != sign[row]:
-                for lane in range(lanes):
-                    sums[u, lane] -= w * lost[lane]
+            own_unit = np.uint64(unit[row])
+            own_weight = weight[row]
+            if np.isnan(sign[row]):
+                for lane in range(n_lanes):
+                    influence[own_unit, lane] -= own_weight * earlier[lane]
                 continue
-            event -= 1
-            e = np.uint64(event)
-            for lane in range(lanes):
-                own, keep = alive[lane] * slopes[e, lane], keeps[e, lane]
-                sums[u, lane] += w * (own * keep - lost[lane])
-                lost[lane] += own * (1 - keep)
-                alive[lane] *= keep
+            n_events -= 1
+            event = np.uint64(n_events)
+            for lane in range(n_lanes):
+                direct = survival[lane] * slopes[event, lane]
+                keep = keeps[event, lane]
+                influence[own_unit, lane] += own_weight * (direct * keep - earlier[lane])
+                earlier[lane] += direct * (1 - keep)
+                survival[lane] *= keep
+
+        # V = Σ copies·influence²: each copy is a unit of its own.
+        variance[:] = 0.0
         for i in range(n_units):
-            for lane in range(lanes):
-                spread[lane] += counts[i, lane] * sums[i, lane] * sums[i, lane]
-        for lane in range(width):
-            net[start + lane], variance[start + lane] = mean[lane], spread[lane]
-    return net, variance
+            for lane in range(n_lanes):
+                variance[lane] += copies[i, lane] * influence[i, lane] * influence[i, lane]
+        for lane in range(n_used):
+            out[0, done + lane] = mean[lane]
+            out[1, done + lane] = variance[lane]
 
 
 def band_loop(
-    words: Array, table: Array, index: Array, n_groups: int, floor: float, extra: float
-) -> Array:
-    """Go forward through the rows with the running sums of `Curve`, keeping the largest ratio."""
-    largest, masks = (
-        np.empty(len(words) * LANES),
-        np.uint64(1) << np.arange(LANES).astype(np.uint64),
-    )
-    sums, lanes = np.empty((n_groups, LANES)), len(masks)
-    net, lost, pp, pq, pw = (
-        np.empty(LANES),
-        np.empty(LANES),
-        np.empty(LANES),
-        np.empty(LANES),
-        np.empty(LANES),
-    )
-    top, bottom = np.empty(LANES), np.empty(LANES)
+    words: Array, table: Array, n_groups: int, least_variance: float, tail_net: float, out: Array
+) -> None:
+    """Put each swap's largest |A|/√V over the horizons in ``out``, with `Curve.moments`' sums.
+
+    ``n_groups`` is 0 where each row is a unit. ``tail_net`` is the tail's part in the last A.
+    """
+    unit_ps = np.empty((n_groups, LANES))  # each unit's P so far
+    net = np.empty(LANES)  # A so far
+    c_offset = np.empty(LANES)  # Σ m·(s + A/S)/Y so far
+    sum_pp = np.empty(LANES)
+    sum_pq = np.empty(LANES)
+    sum_pw = np.empty(LANES)
+    best_square = np.empty(LANES)  # A² and V at the horizon with the largest A²/V
+    best_variance = np.empty(LANES)
+    lane_bit = np.uint64(1) << np.arange(LANES).astype(np.uint64)
+    n_lanes = len(lane_bit)
     for block in range(len(words)):
-        sums[:], net[:], lost[:], pp[:], pq[:], pw[:] = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-        top[:], bottom[:] = 0.0, 1.0
-        for row in range(len(index)):
-            w, sign, mass, inverse, rate = (
-                table[row, 0],
-                table[row, 1],
-                table[row, 2],
-                table[row, 3],
-                table[row, 4],
-            )
-            q, q1, w1 = table[row, 5], table[row, 6], table[row, 7]
-            word = words[block, index[row, 1]] if sign else np.uint64(0)
+        unit_ps[:] = 0.0
+        net[:] = 0.0
+        c_offset[:] = 0.0
+        sum_pp[:] = 0.0
+        sum_pq[:] = 0.0
+        sum_pw[:] = 0.0
+        best_square[:] = 0.0
+        best_variance[:] = 1.0
+        for i in range(len(table)):
+            row = table[i]
+            weight = row["weight"]
+            sign = row["sign"]
+            mass = row["mass"]
+            inverse_survival = row["inverse_survival"]
+            mass_per_risk = row["mass_per_risk"]
+            q = row["q"]
+            word = words[block, row["coin"]] if sign else np.uint64(0)
+
+            # P = m·(s + A/S) − w·Σ m·(s + A/S)/Y. The branch is outside the lanes, for speed.
             if n_groups:
-                own = sums[index[row, 0]]
-                for lane in range(lanes):
-                    value = -sign if word & masks[lane] else sign
-                    net[lane] += mass * value
-                    value += net[lane] * inverse
-                    lost[lane] += rate * value
-                    p, before = mass * value - w * lost[lane], own[lane]
-                    pp[lane] += p * (2 * before + p)
-                    pq[lane] += before * q + p * q1
-                    pw[lane] += p * w1 - before * w
-                    own[lane] = before + p
+                unit_p = unit_ps[row["unit"]]
+                unit_q = row["unit_q"]
+                unit_weight_left = row["unit_weight_left"]
+                for lane in range(n_lanes):
+                    swapped = -sign if word & lane_bit[lane] else sign
+                    net[lane] += mass * swapped
+                    fixed_contrast = swapped + net[lane] * inverse_survival
+                    c_offset[lane] += mass_per_risk * fixed_contrast
+                    p = mass * fixed_contrast - weight * c_offset[lane]
+                    # Each sum grows by the change in this row's unit.
+                    p_before = unit_p[lane]
+                    sum_pp[lane] += p * (2 * p_before + p)
+                    sum_pq[lane] += p_before * q + p * unit_q
+                    sum_pw[lane] += p * unit_weight_left - p_before * weight
+                    unit_p[lane] = p_before + p
             else:
-                for lane in range(lanes):
-                    value = -sign if word & masks[lane] else sign
-                    net[lane] += mass * value
-                    value += net[lane] * inverse
-                    lost[lane] += rate * value
-                    p = mass * value - w * lost[lane]
-                    pp[lane] += p * p
-                    pq[lane] += p * q
-            if index[row, 2]:  # a horizon comes next
-                lost_q, qq, qw, ww = table[row, 8], table[row, 9], table[row, 10], table[row, 11]
-                shift = extra if row == len(index) - 1 else 0.0
-                for lane in range(lanes):
-                    a = net[lane] + shift
-                    c = lost_q * a - lost[lane]
-                    spread = (
-                        pp[lane]
-                        + a * (a * qq - 2 * pq[lane])
-                        + c * (c * ww + 2 * (pw[lane] - a * qw))
-                    )
-                    spread = spread if spread > floor else floor
-                    # Fractions are compared crosswise, since a division costs more than the rest.
-                    larger = a * a * bottom[lane] > top[lane] * spread
-                    top[lane] = a * a if larger else top[lane]
-                    bottom[lane] = spread if larger else bottom[lane]
+                for lane in range(n_lanes):
+                    swapped = -sign if word & lane_bit[lane] else sign
+                    net[lane] += mass * swapped
+                    fixed_contrast = swapped + net[lane] * inverse_survival
+                    c_offset[lane] += mass_per_risk * fixed_contrast
+                    p = mass * fixed_contrast - weight * c_offset[lane]
+                    sum_pp[lane] += p * p
+                    sum_pq[lane] += p * q
+            if not row["precedes_horizon"]:
+                continue
+
+            # V = ΣP² + A·(A·ΣQ² − 2ΣPQ) + C·(C·ΣW² + 2(ΣPW − A·ΣQW))
+            c_slope = row["c_slope"]
+            sum_qq = row["sum_qq"]
+            sum_qw = row["sum_qw"]
+            sum_ww = row["sum_ww"]
+            from_tail = tail_net if i == len(table) - 1 else 0.0
+            for lane in range(n_lanes):
+                a = net[lane] + from_tail
+                c = c_slope * a - c_offset[lane]
+                from_ended = sum_pp[lane] + a * (a * sum_qq - 2 * sum_pq[lane])
+                cross = sum_pw[lane] - a * sum_qw
+                variance = from_ended + c * (c * sum_ww + 2 * cross)
+                variance = variance if variance > least_variance else least_variance
+                # Fractions are compared crosswise, since a division costs more than the rest.
+                is_larger = a * a * best_variance[lane] > best_square[lane] * variance
+                best_square[lane] = a * a if is_larger else best_square[lane]
+                best_variance[lane] = variance if is_larger else best_variance[lane]
         for lane in range(LANES):
-            largest[block * LANES + lane] = np.sqrt(top[lane] / bottom[lane])
-    return largest
+            out[block * LANES + lane] = np.sqrt(best_square[lane] / best_variance[lane])
 
 
-def _by_row(rows: Rows, limit: ProductLimit, *more: Array) -> tuple[Array, Array]:
-    """Return each row's numbers and indices, side by side so that they are read together."""
-    table, index = (
-        np.zeros((len(rows.unit), 5 + len(more))),
-        np.zeros((len(rows.unit), 3), np.int64),
-    )
-    after = limit.survival[1:]
-    inverse = np.divide(1, after, out=np.zeros_like(after), where=after > 0)
-    table[rows.events, 1:5] = np.transpose(
-        [rows.sign, limit.mass, inverse, limit.mass / limit.at_risk]
-    )
-    table[:, 0], index[:, 0], index[rows.events, 1] = rows.weight, rows.unit, rows.coin
-    for j, column in enumerate(more, 5):
-        table[:, j] = column
-    return table, index
+def _table(rows: Rows, limit: ProductLimit, fields: np.dtype[Any]) -> Array:
+    """Return a record for each row, with the fields that a swap needs filled in."""
+    table = np.zeros(len(rows.unit), fields)
+    table["unit"] = rows.unit
+    table["weight"] = rows.weight
+    table["coin"][rows.events] = rows.coin
+    table["sign"][rows.events] = rows.sign
+    table["mass"][rows.events] = limit.mass
+    table["inverse_survival"][rows.events] = limit.inverse_survival
+    table["mass_per_risk"][rows.events] = limit.mass / limit.at_risk
+    return table
 
 
 class Compiled:
-    """The kernels, each compiled when it is first needed."""
+    """The kernels, each called as its NumPy twin is, and compiled when it is first needed."""
 
-    def __init__(
-        self, compile_loop: Callable[[Callable[..., Any], str], Callable[..., Any]]
-    ) -> None:
-        self._compile = cache(compile_loop)
+    def __init__(self, numba: Any) -> None:
+        self._numba = numba
+
+    @cached_property
+    def _swap_loop(self) -> Any:
+        table = np.empty(1, _SWAP_ROW)
+        return compile_loop(self._numba, swap_loop, WORDS, table, NUMBERS, 0.0, moments_of(1))
+
+    @cached_property
+    def _draw_loop(self) -> Any:
+        examples = SEED, 0, NUMBERS, INDICES, NUMBERS, 0, 0.0, moments_of(1)
+        return compile_loop(self._numba, draw_loop, *examples)
+
+    @cached_property
+    def _band_loop(self) -> Any:
+        table = np.empty(1, _BAND_ROW)
+        return compile_loop(self._numba, band_loop, WORDS, table, 0, 0.0, 0.0, NUMBERS)
 
     def swap_units(self, rows: Rows, limit: ProductLimit) -> Callable[[Array], tuple[Array, Array]]:
         """Return a function from words of coin flips to 2θ* − 1 and its variance."""
-        loop = self._compile(swap_loop, "(u8[:, ::1], f8[:, ::1], i8[:, ::1], f8[::1], f8)")
-        table, index = _by_row(rows, limit)
-        start = rows.tail * float(limit.left)
-        if not start:  # nothing follows the last decided pair, so the later rows add nothing
-            end = rows.events[rows.sign != 0].max(initial=-1) + 1
-            table, index = table[:end], index[:end]
-        total = np.bincount(rows.unit, rows.weight)
-        return lambda words: loop(words, table, index, total, start)
+        loop = self._swap_loop
+        table = _table(rows, limit, _SWAP_ROW)
+        unit_weight = np.bincount(rows.unit, rows.weight)
+        tail_net = rows.tail * float(limit.left)
+        if not tail_net:  # nothing follows the last decided pair, so the later rows add nothing
+            last_decided = rows.events[rows.sign != 0].max(initial=-1)
+            table = table[: last_decided + 1]
+
+        def evaluate(words: Array) -> tuple[Array, Array]:
+            out = moments_of(len(words) * LANES)
+            loop(words, table, unit_weight, tail_net, out)
+            return out[0], out[1]
+
+        return evaluate
 
     def draw_units(self, seed: int, rows: Rows) -> Callable[[int, int], tuple[Array, Array]]:
         """Return a function from a span of bootstrap samples to 2θ* − 1 and its variance."""
-        loop = self._compile(draw_loop, "(u8, i8, i8, f8[::1], i8[::1], f8[::1], i8, f8)")
+        loop = self._draw_loop
         sign = np.full(len(rows.unit), np.nan)
         sign[rows.events] = rows.sign
-        return lambda first, count: loop(
-            seed, first, count, rows.weight, rows.unit, sign, rows.n_units, rows.tail
-        )
+
+        def evaluate(first: int, count: int) -> tuple[Array, Array]:
+            out = moments_of(count)
+            loop(seed, first, rows.weight, rows.unit, sign, rows.n_units, rows.tail, out)
+            return out[0], out[1]
+
+        return evaluate
 
     def band(self, rows: Rows, curve: Curve, floor: float) -> Callable[[Array], Array]:
         """Return a function from words of coin flips to the largest studentized deviation."""
-        loop = self._compile(band_loop, "(u8[:, ::1], f8[:, ::1], i8[:, ::1], i8, f8, f8)")
-        fixed, limit = curve.fixed, curve.fit.limit
-        after = (sums[1:] for sums in (fixed.lost, fixed.qq, fixed.qw, fixed.ww))
-        table, index = _by_row(rows, limit, fixed.q, fixed.q1, fixed.w1, *after)
-        index[curve.cut[curve.cut > 0] - 1, 2] = 1
+        loop = self._band_loop
+        fixed = curve.fixed
+        table = _table(rows, curve.fit.limit, _BAND_ROW)
+        table["q"] = fixed.q
+        table["unit_q"] = fixed.unit_q
+        table["unit_weight_left"] = fixed.unit_weight_left
+        # Entry k of a sum holds once k rows have ended.
+        table["c_slope"] = fixed.c_slope[1:]
+        table["sum_qq"] = fixed.sum_qq[1:]
+        table["sum_qw"] = fixed.sum_qw[1:]
+        table["sum_ww"] = fixed.sum_ww[1:]
+        last_ended = curve.n_ended[curve.n_ended > 0] - 1
+        table["precedes_horizon"][last_ended] = 1
         n_groups = 0 if curve.fit.outcomes.group is None else rows.n_units
-        extra = rows.tail * float(limit.left)
-        return lambda words: loop(words, table, index, n_groups, 4 * floor * floor, extra)
+        tail_net = rows.tail * float(curve.fit.limit.left)
+        least_variance = 4 * floor * floor  # of A = 2θ − 1
+
+        def evaluate(words: Array) -> Array:
+            out = np.empty(len(words) * LANES)
+            loop(words, table, n_groups, least_variance, tail_net, out)
+            return out
+
+        return evaluate
