@@ -1,4 +1,4 @@
-"""A band for θ(t) at all horizons at once, from swaps of wins and losses."""
+"""A band for θ(t) at all horizons at once: docs/method.md, "The simultaneous band"."""
 
 import numpy as np
 
@@ -14,18 +14,23 @@ _FLOOR_PAIRS = 10
 
 
 def simultaneous(curve: Curve, alpha: float, plan: Plan) -> tuple[Array, Array, float]:
-    """Return the band, and the p-value for θ(t) = ½ at every horizon."""
+    """Return the band's two ends, and the p-value for θ(t) = ½ at every horizon."""
     rows = Rows.of(curve.fit)
-    weight = np.bincount(rows.unit, rows.weight)
-    floor = float(np.sqrt(_FLOOR_PAIRS) / 2 * np.sum(weight**2) / weight.sum() ** 2)
+    # floor = √10/(2n), with the effective number of units n = (ΣW)²/ΣW²
+    unit_weight = np.bincount(rows.unit, rows.weight)
+    floor = float(np.sqrt(_FLOOR_PAIRS) / 2 * np.sum(unit_weight**2) / unit_weight.sum() ** 2)
+
+    # In each swap, the largest |θ*(t) − ½| / max(se*(t), floor) over the horizons.
     largest = kernels.best().units.band(rows, curve, floor)
-    (values,), exact = flip_in_blocks(
-        lambda words: [largest(words)], 1, rows.n_coins, plan, len(rows.unit)
+    (maxima,), exact = flip_in_blocks(
+        lambda words: [largest(words)], 1, rows.n_coins, plan, cost=len(rows.unit)
     )
-    reference, scale = (
-        Resampled(values, exact),
-        np.hypot(np.maximum(curve.se, floor), curve.widening),
-    )
-    pvalue = reference.tail(float(np.max(np.abs(curve.theta - 0.5) / scale)), 1)
-    reach = reference.critical(alpha, 1) * scale
-    return np.clip(curve.theta - reach, 0, 1), np.clip(curve.theta + reach, 0, 1), pvalue
+    reference = Resampled(maxima, exact)
+
+    # θ̂(t) ± quantile·√(max(se(t), floor)² + (u/2)²)
+    widened_se = np.hypot(np.maximum(curve.se, floor), curve.widening)
+    statistic = float(np.max(np.abs(curve.theta - 0.5) / widened_se))
+    half_width = reference.critical(alpha, 1) * widened_se
+    low = np.clip(curve.theta - half_width, 0, 1)
+    high = np.clip(curve.theta + half_width, 0, 1)
+    return low, high, reference.tail(statistic, 1)

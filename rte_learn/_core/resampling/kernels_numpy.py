@@ -1,4 +1,7 @@
-"""The resampling kernels in NumPy. `kernels_numba` has their compiled twins."""
+"""The resampling kernels for plain pairs, in NumPy. `kernels_numba` has their compiled twins.
+
+The formulas are in docs/method.md, "Randomization" and "The bootstrap".
+"""
 
 import numpy as np
 
@@ -7,47 +10,55 @@ from rte_learn._core.product_limit import ProductLimit
 from rte_learn._core.resampling.stream import LANES, draw_counts, unpack
 
 _BLOCK = 1 << 15  # values at a time, so that the work stays in the processor's cache
-_TILE = 16
-_RUNNING = np.tri(_TILE)
+_TILE = 16  # terms whose running sums come from one product of matrices
+_LOWER_TRIANGLE = np.tri(_TILE)
 
 
 def flip_sums(words: Array, term: Array, penalty: Array, start: float) -> tuple[Array, Array]:
     """Return, for each resample, R = start + Σ ±term and Σ penalty·R² along the way.
 
-    Bit l of ``words[b, j]`` flips term j in resample 64·b + l.
+    Bit l of ``words[b, j]`` flips term j in resample 64·b + l. The running sums R are products
+    with triangles of ones, which is several times faster than cumsum.
     """
     total = np.full(len(words) * LANES, start)
     squares = np.zeros_like(total)
-    spare = -len(term) % _TILE
-    words = np.pad(words, ((0, 0), (0, spare)))
-    term, penalty = np.pad(term, (0, spare)), np.pad(penalty, (0, spare))
-    width = min(_BLOCK // (_TILE * LANES), len(words))
-    height = _BLOCK // (_TILE * LANES * width) * _TILE
-    for block in range(0, len(words), width):
-        lanes = slice(block * LANES, (block + width) * LANES)
-        for first in range(0, len(term), height):
-            rows = slice(first, first + height)
-            signs = 1 - 2 * unpack(words[block : block + width, rows]).view(np.int8)
+    # Terms of 0 fill the last tile.
+    n_missing = -len(term) % _TILE
+    words = np.pad(words, ((0, 0), (0, n_missing)))
+    term = np.pad(term, (0, n_missing))
+    penalty = np.pad(penalty, (0, n_missing))
+    words_at_once = min(_BLOCK // (_TILE * LANES), len(words))
+    terms_at_once = _BLOCK // (_TILE * LANES * words_at_once) * _TILE
+    for first_word in range(0, len(words), words_at_once):
+        some_words = words[first_word : first_word + words_at_once]
+        resamples = slice(first_word * LANES, (first_word + words_at_once) * LANES)
+        for first_term in range(0, len(term), terms_at_once):
+            terms = slice(first_term, first_term + terms_at_once)
+            signs = 1 - 2 * unpack(some_words[:, terms]).view(np.int8)  # terms × resamples
             tiles = signs.astype(float).reshape(-1, _TILE, signs.shape[1])
-            # Small triangular products are several times faster than cumsum.
-            running = (_RUNNING * term[rows].reshape(-1, 1, _TILE)) @ tiles
-            before = np.tri(len(running), k=-1) @ running[:, -1] + total[lanes]
-            running += before[:, None]
-            total[lanes] = running[-1, -1]
+            # R within each tile, to which the earlier tiles' totals are then added.
+            running = (_LOWER_TRIANGLE * term[terms].reshape(-1, 1, _TILE)) @ tiles
+            tile_totals = running[:, -1]
+            before_tile = np.tri(len(running), k=-1) @ tile_totals + total[resamples]
+            running += before_tile[:, None]
+            total[resamples] = running[-1, -1]
             running *= running
-            squares[lanes] += penalty[rows] @ running.reshape(signs.shape)
+            squares[resamples] += penalty[terms] @ running.reshape(signs.shape)
     return total, squares
 
 
 def bootstrap(
     seed: int, first: int, count: int, events: Array, sign: Array, n_rows: int, tail: float
 ) -> tuple[Array, Array]:
-    """Return 2θ* − 1 and its variance for ``count`` bootstrap samples of the pairs."""
-    net, variance = np.empty(count), np.empty(count)
+    """Return 2θ* − 1 and Greenwood's variance for ``count`` bootstrap samples of the pairs."""
+    net = np.empty(count)
+    variance = np.empty(count)
     size = max(_BLOCK // n_rows, 1)
-    for start in range(0, count, size):
-        counts = draw_counts(seed, first + start, min(size, count - start), n_rows)
+    for done in range(0, count, size):
+        samples = slice(done, done + size)
+        # A pair's weight in a sample is the number of times that it was drawn.
+        counts = draw_counts(seed, first + done, min(size, count - done), n_rows)
         limit = ProductLimit(events, n_rows, counts)
-        net[start : start + size], contrast = limit.mean(sign, tail)
-        variance[start : start + size] = limit.greenwood(contrast)
+        net[samples], contrast = limit.mean(sign, tail)
+        variance[samples] = limit.greenwood(contrast)
     return net, variance

@@ -1,7 +1,11 @@
 """Random bits that are a pure function of a seed and a position.
 
 Any block of resamples can then be made on any thread, by NumPy or by compiled code, with the
-same result. The generator is SplitMix64 (Steele, Lea and Flood, 2014).
+same result. The generator is SplitMix64 (Steele, Lea and Flood, 2014): see docs/method.md,
+"Random draws".
+
+Coin flips come as 64-bit *words* in an array of shape (count, coins). Bit l of the word in row b
+and column j says whether coin j flips in resample 64·b + l.
 """
 
 from typing import Any
@@ -12,7 +16,8 @@ from rte_learn._base.types import Array
 
 LANES = 64  # resamples served by one word of coin flips
 _STEP = np.uint64(0x9E3779B97F4A7C15)
-_MULTIPLIER1, _MULTIPLIER2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_MULTIPLIER1 = np.uint64(0xBF58476D1CE4E5B9)
+_MULTIPLIER2 = np.uint64(0x94D049BB133111EB)
 
 
 def word_at(seed: Any, position: Any) -> Any:
@@ -53,7 +58,9 @@ def draw_counts(seed: int, first: int, count: int, n_units: int) -> Array:
     """
     words = random_words(seed, first, count, (n_units + 1) // 2)
     halves = words.astype("<u8", copy=False).view("<u4")[:, :n_units]
+    # unit = ⌊bits·n/2³²⌋
     drawn = np.multiply(halves, n_units, dtype=np.int64)
     drawn >>= 32
+    # Each sample counts in a stretch of its own, so that one bincount serves them all.
     drawn += np.arange(0, count * n_units, n_units)[:, None]
     return np.bincount(drawn.ravel(), minlength=count * n_units).reshape(count, n_units)
