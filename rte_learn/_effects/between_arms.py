@@ -16,6 +16,8 @@ from rte_learn._data.times import Clock
 from rte_learn._effects.base import PairedEstimator, summary_table
 from rte_learn._effects.fitting import warn_zero_se
 from rte_learn._effects.horizon import arrays, horizon_of
+from rte_learn._effects.own_times import OwnTimes
+from rte_learn._effects.stopped_follow_up import warn_if_stopped_by_partner
 from rte_learn.exceptions import UnresolvedTailWarning
 
 
@@ -23,6 +25,7 @@ def two_arms(pairs: Pairs, horizon: float | None) -> TwoArms:
     """Return the two curves, with a warning if one must be carried on to the horizon."""
     arms = pairs.once(("arms", horizon), lambda: TwoArms(arrays(pairs), horizon))
     warn_if_carried_on(arms, pairs.clock)
+    warn_if_stopped_by_partner(OwnTimes.plain(pairs), horizon)
     return arms
 
 

@@ -12,6 +12,7 @@ from rte_learn._effects.base import OneMeasure
 from rte_learn._effects.fitting import warn_of_tail, warn_zero_se
 from rte_learn._effects.horizon import arrays
 from rte_learn._effects.own_times import own_horizon, own_times_of
+from rte_learn._effects.stopped_follow_up import warn_if_stopped_by_partner
 
 
 class EffectBeyondMargin(OneMeasure):
@@ -74,6 +75,7 @@ class EffectBeyondMargin(OneMeasure):
         warn_of_tail(
             max(fits, key=lambda fit: (fit.limit.left, fit.limit.mass.max(initial=0))), pairs.clock
         )
+        warn_if_stopped_by_partner(own, horizon)
         pairs.warn_if_unused()
         warn_zero_se(self._estimate)
         self.theta_, self.se_ = self._estimate.value, self._estimate.se

@@ -21,6 +21,11 @@ class OwnTimes(NamedTuple):
     pairs: Pairs
     competing: Array  # of shape (2, n)
 
+    @classmethod
+    def plain(cls, pairs: Pairs) -> "OwnTimes":
+        """Return pairs whose times are the members' own, with no competing event."""
+        return cls(pairs, np.zeros((2, len(pairs)), bool))
+
     @property
     def events(self) -> Array:
         """Whether each member had the event itself, in the shape (2, n)."""
@@ -44,7 +49,7 @@ def own_times_of(pairs: Pairs, user: str) -> OwnTimes:
     if pairs.crossed:
         pairs.require_own_times(user)
     if not pairs.verdicts:
-        return OwnTimes(pairs, np.zeros((2, len(pairs)), bool))
+        return OwnTimes.plain(pairs)
     if holds_sooner_verdicts(pairs.table):
         raise ValueError(
             f"{user} needs each member's own time, but a table from sooner_wins holds only the "

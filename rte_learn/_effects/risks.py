@@ -7,17 +7,22 @@ from sklearn.utils.validation import check_is_fitted
 from rte_learn._base.options import error_rate
 from rte_learn._base.types import Array, Row, Tau
 from rte_learn._core import hazard_ratio
-from rte_learn._core.arms import TwoArms
+from rte_learn._core.arms import Pooled, TwoArms, members
 from rte_learn._core.estimate import Estimate
+from rte_learn._core.product_limit import tail_sums
 from rte_learn._data.pairs import Pairs
+from rte_learn._data.subjects import subject_shares
 from rte_learn._effects.base import OneMeasure, PairedEstimator, summary_table
 from rte_learn._effects.between_arms import warn_if_carried_on
 from rte_learn._effects.fitting import warn_zero_se
 from rte_learn._effects.horizon import arrays
 from rte_learn._effects.own_times import OwnTimes, own_horizon, own_times_of
+from rte_learn._effects.stopped_follow_up import warn_if_stopped_by_partner
 from rte_learn._effects.win_statistics import warn_if_unbounded
 
 _PLAIN_TREND = 2.576  # the z of a two-sided test at 1%
+_CROWD = 5  # events at one time
+_CROWDED_SHARE = 0.1  # of those at risk
 
 
 class CumulativeRisk(PairedEstimator):
@@ -93,6 +98,7 @@ def risks_of(own: OwnTimes, horizon: float | None) -> tuple[TwoArms, list[Estima
     """Return the curves of any event, and each arm's risk of the one that counts."""
     arms = TwoArms(own.any_event, horizon)
     warn_if_carried_on(arms, own.pairs.clock)
+    warn_if_stopped_by_partner(own, horizon)
     first, second = risks = arms.risks(_counted_events(own))
     warn_zero_se(first - second)
     parts = "event in arm 1", "event in arm 2"
@@ -191,9 +197,27 @@ def hazard_ratio_of(own: OwnTimes, horizon: float | None) -> tuple[Estimate, boo
     """Return Cox's ratio, and whether it plainly changes over time."""
     sample = arrays(own.pairs)._replace(includes_tau=True).without_zero_weights()[0]
     estimate, trend = hazard_ratio.between_arms(sample, horizon)
-    parts = "event in arm 1 while arm 2 was at risk", "event in arm 2 while arm 1 was at risk"
-    warn_if_unbounded(estimate.value, "hazard ratio", parts, "Report the risk difference.")
+    warn_if_stopped_by_partner(own, horizon)
+    warn_if_hazard_ratio_unbounded(estimate.value)
     return estimate, abs(trend) > _PLAIN_TREND
+
+
+def warn_if_hazard_ratio_unbounded(ratio: float) -> None:
+    """Warn if one arm has no event while the other is at risk."""
+    parts = "event in arm 1 while arm 2 was at risk", "event in arm 2 while arm 1 was at risk"
+    warn_if_unbounded(ratio, "hazard ratio", parts, "Report the risk difference.")
+
+
+def has_crowded_times(own: OwnTimes, horizon: float | None) -> bool:
+    """Tell whether so many events share a time that Breslow's rule pulls hazard ratios to 1."""
+    time, event = members(arrays(own.pairs)._replace(includes_tau=True), horizon)
+    pooled = Pooled.of(time, event, own.pairs.clock.tolerance)
+    # A subject who is in several pairs counts once.
+    share = subject_shares(own.pairs, own.pairs.table).ravel()[pooled.order]
+    n_events = np.round(np.bincount(pooled.step, share * pooled.event), 6)
+    n_at_risk = np.round(tail_sums(np.bincount(pooled.step, share))[:-1], 6)
+    is_crowded = (n_events >= _CROWD) & (n_events / _CROWDED_SHARE > n_at_risk + 1e-9)
+    return bool(is_crowded.any())
 
 
 def ratio_within(own: OwnTimes, horizon: float | None) -> Estimate:

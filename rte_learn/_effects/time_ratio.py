@@ -12,6 +12,8 @@ from rte_learn._core.time_ratio import WIDEST, Stretch
 from rte_learn._data.pairs import Pairs
 from rte_learn._effects.base import PairedEstimator, summary_table
 from rte_learn._effects.horizon import arrays, horizon_of
+from rte_learn._effects.own_times import OwnTimes
+from rte_learn._effects.stopped_follow_up import warn_if_stopped_by_partner
 from rte_learn.exceptions import DegenerateEstimateWarning
 
 
@@ -54,6 +56,7 @@ class TimeRatio(PairedEstimator):
         pairs.require_own_times(type(self).__name__)
         pairs.warn_if_unused()
         tau = horizon_of(pairs, self.tau)
+        warn_if_stopped_by_partner(OwnTimes.plain(pairs), tau)
         self._stretch = Stretch(arrays(pairs), tau)
         above, below = self._stretch.crossing()
         self.ratio_ = float(np.sqrt(above.ratio * below.ratio))

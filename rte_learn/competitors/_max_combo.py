@@ -11,6 +11,8 @@ from rte_learn._core.resampling.draws import flip_scores
 from rte_learn._data.pairs import Pairs
 from rte_learn._effects.base import Fit
 from rte_learn._effects.horizon import arrays, horizon_of
+from rte_learn._effects.own_times import OwnTimes
+from rte_learn._effects.stopped_follow_up import warn_if_stopped_by_partner
 from rte_learn._inference.base import Hypothesis, PairedTest, require_plain_pairs, resampling_plan
 
 _COMPONENTS = (scores.stratified_log_rank, scores.prentice_wilcoxon, scores.paired_log_rank)
@@ -81,6 +83,7 @@ class MaxComboTest(PairedTest):
         require_plain_pairs(self, pairs)
         pairs.require_own_times(type(self).__name__)
         tau = horizon_of(pairs, self.tau)
+        warn_if_stopped_by_partner(OwnTimes.plain(pairs), tau)
         terms = np.array([component(arrays(pairs), tau).to_flip for component in _COMPONENTS])
         sizes = np.sqrt(np.sum(terms * terms, axis=1))
         sizes[sizes < 1e-12] = np.inf  # scores that cancel leave only rounding

@@ -11,6 +11,8 @@ from rte_learn._core.resampling.draws import flip_scores
 from rte_learn._data.pairs import Pairs
 from rte_learn._effects.base import Fit
 from rte_learn._effects.horizon import arrays, horizon_of
+from rte_learn._effects.own_times import OwnTimes
+from rte_learn._effects.stopped_follow_up import warn_if_stopped_by_partner
 from rte_learn._inference.base import PairedTest, require_plain_pairs, resampling_plan
 
 
@@ -45,6 +47,8 @@ class _ScoreTest(PairedTest):
         if self._needs_own_times:
             pairs.require_own_times(type(self).__name__)
         tau = horizon_of(pairs, self.tau)
+        if self._needs_own_times:
+            warn_if_stopped_by_partner(OwnTimes.plain(pairs), tau)
         found = self._scores(arrays(pairs), tau)
         delta = found.delta
         size = float(np.sqrt(np.sum(delta * delta))) or 1.0
