@@ -26,8 +26,13 @@ def odds(theta: float) -> float:
 def win_ratio(fit: AalenJohansen) -> float:
     """Return F_win/F_loss, with a warning if either is 0."""
     ratio = divide(fit.probability(WIN), fit.probability(LOSS))
-    warn_if_unbounded(ratio, "win ratio", ("wins", "losses"), "Report theta or the net benefit.")
+    warn_if_win_ratio_unbounded(ratio)
     return ratio
+
+
+def warn_if_win_ratio_unbounded(ratio: float) -> None:
+    """Warn if there are no wins or no losses."""
+    warn_if_unbounded(ratio, "win ratio", ("wins", "losses"), "Report theta or the net benefit.")
 
 
 def warn_if_unbounded(ratio: float, name: str, parts: tuple[str, str], advice: str) -> None:
