@@ -1,5 +1,6 @@
 """Functions that return one row for each pair."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from rte_learn._data.pairs import Pairs, resolve, resolve_table
 from rte_learn._effects.fitting import aalen_johansen
 from rte_learn._effects.hazards import adjusted_values
 from rte_learn._effects.horizon import arrays, horizon_of, outcomes
+from rte_learn._effects.value_correction import ValueCorrection
 
 
 def to_competing_risks(
@@ -57,7 +59,12 @@ def to_competing_risks(
 
 
 def pseudo_values(
-    y: Frame, tau: Tau = None, *, X: Frame | None = None, sample_weight: Vector | None = None
+    y: Frame,
+    tau: Tau = None,
+    *,
+    X: Frame | None = None,
+    sample_weight: Vector | None = None,
+    adjust: Iterable[Hashable] | str | None = None,
 ) -> Array:
     """Return a stand-in for each pair's outcome that any regression can use.
 
@@ -77,6 +84,11 @@ def pseudo_values(
     sample_weight : array-like of shape (n_pairs,), optional
         Sampling weights. A pair of weight 0 affects no other, and gets the limit of its own
         value as its weight shrinks.
+    adjust : list of str, optional
+        Members' covariates in ``y``, without the suffixes 1 and 2. Give them after matching, where
+        the gaps between partners would pass for a change in the effect. The values then stand for
+        θ at the treated member's covariates, and their mean is the θ of `BiasCorrectedTest` with
+        ``method="model"``; for ranked, competing or crossed-over tables, with ``method="gaps"``.
 
     Returns
     -------
@@ -94,9 +106,11 @@ def pseudo_values(
     if X is not None:
         warn_if_leaking(X, pairs)
     fit = aalen_johansen(pairs, tau)
-    if len(fit.outcomes.time) < len(pairs):
-        fit = _with_vanishing_weights(pairs, fit)
-    return pseudo_values_of(fit, X)
+    has_zero_weights = len(fit.outcomes.time) < len(pairs)
+    values = pseudo_values_of(_with_vanishing_weights(pairs, fit) if has_zero_weights else fit, X)
+    if adjust is None:
+        return values
+    return ValueCorrection.of(pairs, fit, values, adjust).apply(pairs, values)
 
 
 def pseudo_values_of(fit: AalenJohansen, X: Frame | None = None) -> Array:
