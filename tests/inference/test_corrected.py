@@ -12,11 +12,13 @@ from rte_learn import (
     compare_tests,
     prioritize,
     pseudo_values,
+    read_pairs,
 )
 from rte_learn.datasets import load_retinopathy
+from rte_learn.exceptions import DataWarning
 from rte_learn.plotting import plot_forest
 from rte_learn.simulation import simulate, size_scenario
-from tests.support import COHORT, exponential_pairs, in_days, quiet, rotterdam_pairs
+from tests.support import COHORT, DATA, exponential_pairs, in_days, quiet, rotterdam_pairs
 
 EYES = load_retinopathy()
 
@@ -101,8 +103,9 @@ def test_it_meets_timedeltas_compare_tests_simulate_and_the_forest():
     assert compare_tests([BiasCorrectedTest(60)], EYES)["theta"].item() == test.theta_
     assert any("corrected" in text.get_text() for text in plot_forest({"all": test}).texts)
     scenario = size_scenario("gumbel", "exp_mixture", "light")
-    rates = simulate([BiasCorrectedTest()], scenario, n_pairs=50, n_replications=60, random_state=0)
-    assert rates["coverage"].item() > 0.85
+    tests = [BiasCorrectedTest(covariates=[]), BiasCorrectedTest(covariates=[], method="model")]
+    rates = simulate(tests, scenario, n_pairs=50, n_replications=60, random_state=0)
+    assert rates["coverage"].min() > 0.85
 
 
 @pytest.mark.parametrize(
@@ -119,3 +122,90 @@ def test_it_meets_timedeltas_compare_tests_simulate_and_the_forest():
 def test_errors_name_the_covariate(table, covariates, message):
     with pytest.raises(ValueError, match=message):
         BiasCorrectedTest(60, covariates=covariates).fit(table)
+
+
+METHODS = pytest.mark.parametrize("method", ["gaps", "model"])
+FAULTS = DATA / "faults"
+
+
+@METHODS
+def test_with_no_gap_it_warns_and_the_advice_works(method):
+    layout = {"pair": "subclass", "arm": "treat", "treated": 1, "time": "t", "event": "e"}
+    test = BiasCorrectedTest(365, method=method)
+    with pytest.warns(DataWarning, match="changes nothing.*covariates=.*read_pairs"):
+        test.fit(read_pairs(FAULTS / "matched_elsewhere.csv", **layout))
+    assert test.theta_ == approx(0.435, abs=5e-4)
+    test.fit(read_pairs(FAULTS / "matched_elsewhere.csv", covariates=["age"], **layout))
+    assert test.confidence_interval_[0] < 0.497 < test.confidence_interval_[1]
+    if method == "gaps":
+        assert test.theta_ == approx(0.497, abs=5e-4)
+
+
+@METHODS
+def test_a_shared_covariate_has_no_gap(method):
+    with pytest.warns(DataWarning, match="Partners agree on 'age'"):
+        test = BiasCorrectedTest(60, covariates=["age"], method=method).fit(EYES)
+    assert test.theta_ == approx(RelativeTreatmentEffect(60).fit(EYES).theta_)
+    BiasCorrectedTest(60, covariates=[], method=method).fit(EYES)  # asked for, so no warning
+
+
+def with_months():
+    layout = {"pair": "pair", "arm": "arm", "treated": 1, "time": "t", "event": "e"}
+    return read_pairs(FAULTS / "adjust_for_time.csv", covariates=["age", "months"], **layout)
+
+
+@METHODS
+def test_the_outcome_is_refused_as_a_covariate(method):
+    table = with_months()
+    with pytest.raises(ValueError, match="'months' repeats a time"):
+        BiasCorrectedTest(365, method=method).fit(table)
+    with pytest.raises(ValueError, match="'months' repeats a time.*adjust="):
+        pseudo_values(table, 365, adjust=["age", "months"])
+    test = BiasCorrectedTest(365, covariates="age", method=method).fit(table)
+    assert test.confidence_interval_[0] < 0.664 < test.confidence_interval_[1]
+    if method == "gaps":
+        assert test.theta_ == approx(0.664, abs=5e-4)
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("table", "name"),
+    [
+        (prioritize({"first": with_months()}, 365, own_times=True), "months"),
+        (EYES, "event1"),
+        (EYES.assign(weeks=(EYES["time2"] * 4.35).round()), "weeks"),
+        (EYES.assign(blind1=EYES["event1"] == 1, blind2=EYES["event2"] == 1), "blind"),
+    ],
+)
+def test_it_is_refused_in_own_times_flags_and_shared_columns(table, name):
+    with pytest.raises(ValueError, match=f"'{name}'.*known before treatment"):
+        BiasCorrectedTest(covariates=[name]).fit(table)
+
+
+@quiet
+@METHODS
+@pytest.mark.parametrize("weighted", [False, True])
+def test_pairs_with_a_stand_in_are_left_out(method, weighted):
+    layout = {"pair": "id", "arm": "arm", "treated": 1, "time": "time", "event": "event"}
+    arms = [
+        EYES[[f"time{arm}", f"event{arm}", f"risk{arm}"]]
+        .set_axis(["time", "event", "risk"], axis=1)
+        .assign(arm=arm)
+        for arm in (1, 2)
+    ]
+    rows = pd.concat([arms[0][20:], arms[1][:-30]]).reset_index()
+    table = read_pairs(rows, incomplete="keep", covariates=["risk"], **layout)
+    weight = np.linspace(1, 1 + 2 * weighted, len(table))
+    whole = (table["absent_member"] == 0).to_numpy()
+    assert whole.sum() == 147
+
+    test = BiasCorrectedTest(60, method=method)
+    kept = test.fit(table, sample_weight=weight).summary()
+    dropped = test.fit(table[whole], sample_weight=weight[whole]).summary()
+    pd.testing.assert_frame_equal(kept, dropped)
+
+    if method == "gaps":  # the values use the gaps where a table holds verdicts
+        table = table.assign(decided_by="blindness")
+    values = pseudo_values(table, 60, sample_weight=weight, adjust="risk")
+    assert np.average(values, weights=weight) == approx(test.theta_)
+    assert values[~whole] == approx(test.theta_)
