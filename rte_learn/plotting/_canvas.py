@@ -143,12 +143,14 @@ class Canvas:
     def _drawable(self, label: Any) -> str:
         """Find fonts for a label's characters, and put a box for those that have none."""
         text = "".join(c if c.isprintable() else " " for c in str(label))
-        while absent := fonts.lacking(text, self._families):
+        absent = fonts.lacking(text, self._families)
+        while absent:
             family = fonts.family_with(frozenset(absent))
             if family is None or family in self._families:
                 self._unshown |= absent
                 return "".join(fonts.BOX if c in absent else c for c in text)
             self._families.append(family)
+            absent = fonts.lacking(text, self._families)
         return text
 
     def _n_fitting(self, text: str, width: float) -> int:
@@ -233,6 +235,11 @@ class Canvas:
         """Return the width that is left for the axes."""
         edges = self.inner()
         return max(edges.right - edges.left, 20)
+
+    def space_ticks(self) -> None:
+        """Give the horizontal axis no more ticks than the width that is left has room for."""
+        n_fitting = self.inner_width() / (4 * self.size)
+        self.ax.locator_params("x", nbins=int(np.clip(n_fitting, 2, 8)))
 
     def _legend(self, entries: Entries, width: float) -> None:
         """Add a legend above the axes, where it cannot cover the data."""

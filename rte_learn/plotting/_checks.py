@@ -159,5 +159,5 @@ def _draw_panel(
     ax.axvline(-_LIMIT, **style.REFERENCE)
     entries.append((ax.axvline(_LIMIT, **style.REFERENCE), f"±{_LIMIT}"))
     ax.set_xlim(limits)
-    ax.locator_params("x", nbins=int(np.clip(canvas.inner_width() / (4 * canvas.size), 2, 8)))
+    canvas.space_ticks()
     return canvas.finish(f"Standardized difference, treated less control{note}", "", entries, 4)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from rte_learn._base.options import two_labels
+from rte_learn._base.types import Array
 from rte_learn._effects.adjusted import AdjustedTreatmentEffect
 from rte_learn._effects.base import fit_of
 from rte_learn._effects.between_arms import MarginalTreatmentEffect
@@ -19,16 +20,23 @@ from rte_learn.plotting._canvas import Canvas
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+NAME_SHARE = 0.26  # of the width
+OTHER_LINES = 9  # above and below the rows
 _COLUMNS = ["theta", "ci_low", "ci_high"]
 
 
-class _Row(NamedTuple):
+class Row(NamedTuple):
+    """A line of a forest plot. Whatever is not known is NaN."""
+
     name: str
-    n_pairs: Any
-    theta: float
-    low: float
-    high: float
-    kind: str | None
+    n_pairs: Any = None
+    theta: float = np.nan
+    low: float = np.nan
+    high: float = np.nan
+    interval: str | None = None  # its kind, such as "95% Wald"
+    is_overall: bool = False
+    is_heading: bool = False
+    remark: str = "no θ"  # stands in the place of an absent estimate
 
 
 def plot_forest(
@@ -58,6 +66,11 @@ def plot_forest(
     Axes
         The axes drawn on.
 
+    See Also
+    --------
+    rte_learn.analyze : With ``by``, it estimates θ in subgroups and tests their equality.
+    rte_learn.compare_tests : Several tests on the same pairs.
+
     Examples
     --------
     >>> from rte_learn import RelativeTreatmentEffect
@@ -70,101 +83,120 @@ def plot_forest(
     """
     about = getattr(results, "attrs", {})
     rows = _rows(results)
-    n_parts = len(rows)
     if overall is not None:
-        rows.append(_row_of("Overall", overall))
+        rows.append(_row_of("Overall", overall)._replace(is_overall=True))
     elif "overall" in about:
-        n_pairs, estimate, lower, upper = about["overall"]
-        rows.append(_Row("Overall", n_pairs, estimate, lower, upper, about["interval"]))
-    arms = two_labels(about.get("labels", style.ARMS) if labels is None else labels)
-    canvas = Canvas(ax, (6.4, 2 + 0.35 * len(rows)))
-    canvas.fit_rows(len(rows), 9)
-    ax, place = canvas.ax, np.arange(len(rows))
-    theta, low, high = np.array([row[2:5] for row in rows], float).T
-    ax.hlines(place, low, high, color=style.BLUE, linewidth=1.6)
-    ax.plot(theta[:n_parts], place[:n_parts], "s", color=style.BLUE, markersize=canvas.size * 0.55)
-    ax.plot(theta[n_parts:], place[n_parts:], "D", color="black", markersize=canvas.size * 0.6)
-    ax.axvline(0.5, **style.REFERENCE)
-    lines = 2 if canvas.height - 12 * canvas.size > 2.8 * canvas.size * len(rows) else 1
-    names = [canvas.fit(row.name, 0.26 * canvas.width, lines) for row in rows]
-    ax.set_yticks(place, names, **canvas.font)
-    ax.tick_params("y", length=0)
-    reach = np.nanmax(np.abs(np.r_[theta, low, high, 0.55] - 0.5)) * 1.08
-    ax.set(ylim=(len(rows) - 0.5, -0.5), xlim=(max(0.5 - reach, -0.02), min(0.5 + reach, 1.02)))
-    _columns(canvas, rows)
-    ax.locator_params("x", nbins=int(np.clip(canvas.inner_width() / (4 * canvas.size), 2, 8)))
-    _sides(canvas, arms)
-    return canvas.finish("θ (½ is no effect)", lines=1)
+        n_pairs, theta, low, high = about["overall"]
+        rows.append(Row("Overall", n_pairs, theta, low, high, about["interval"], is_overall=True))
+    if labels is None:
+        labels = about.get("labels", style.ARMS)
+    arms = two_labels(labels)
+    return draw_forest(Canvas(ax, (6.4, 2 + 0.35 * len(rows))), rows, arms)
 
 
-def _rows(results: Any) -> list[_Row]:
+def _rows(results: Any) -> list[Row]:
     if isinstance(results, Mapping) and results:
         return [_row_of(name, fit) for name, fit in results.items()]
     table = style.require_columns(results, _COLUMNS, "a dict of fitted estimators or a table")
     sizes = table.get("n_pairs", [table.attrs.get("n_pairs")] * len(table))
+    estimates = table[_COLUMNS].to_numpy(float)
     return [
-        _Row(str(name), n, theta, low, high, table.attrs.get("interval"))
-        for name, n, (theta, low, high) in zip(
-            table.index, sizes, table[_COLUMNS].to_numpy(float), strict=True
-        )
+        Row(str(name), n_pairs, theta, low, high, table.attrs.get("interval"))
+        for name, n_pairs, (theta, low, high) in zip(table.index, sizes, estimates, strict=True)
     ]
 
 
-def _row_of(name: Hashable, fit: Any) -> _Row:
+def _row_of(name: Hashable, fit: Any) -> Row:
     if isinstance(fit, RelativeTreatmentEffect | MarginalTreatmentEffect | AdjustedTreatmentEffect):
         low, high = fit.confidence_interval()
-        return _Row(str(name), fit.n_pairs_, fit.theta_, low, high, "95% Wald")
+        return Row(str(name), fit.n_pairs_, fit.theta_, low, high, "95% Wald")
     if not isinstance(fit, PairedTest):
         raise ValueError(
             f"results[{name!r}] must be a fitted estimator of theta or a fitted test; got "
             f"{type(fit).__name__}."
         )
     theta, low, high = fit.summary()[_COLUMNS].iloc[0]
-    held = fit_of(fit).theta
-    return _Row(str(name), held and len(held.outcomes.time), theta, low, high, fit_of(fit).interval)
+    record = fit_of(fit)
+    n_pairs = None if record.theta is None else len(record.theta.outcomes.time)
+    return Row(str(name), n_pairs, theta, low, high, record.interval)
 
 
-def _columns(canvas: Canvas, rows: list[_Row]) -> None:
+def draw_forest(
+    canvas: Canvas, rows: list[Row], arms: tuple[str, str], xlabel: str = "θ (½ is no effect)"
+) -> Axes:
+    """Draw the rows from top to bottom. An estimate without an interval is hollow."""
+    ax = canvas.ax
+    names = [row.name for row in rows]
+    places = canvas.name_rows(names, NAME_SHARE * canvas.width, OTHER_LINES).middles
+    ax.tick_params("y", length=0)
+    for row, label in zip(rows, ax.get_yticklabels(), strict=True):
+        if row.is_heading:
+            label.set_fontweight("bold")
+
+    theta = np.array([row.theta for row in rows], float)
+    low = np.array([row.low for row in rows], float)
+    high = np.array([row.high for row in rows], float)
+    is_overall = np.array([row.is_overall for row in rows])
+    is_hollow = ~is_overall & np.isnan(low + high)
+    is_solid = ~is_overall & ~is_hollow
+    square: dict[str, Any] = {"color": style.BLUE, "markersize": canvas.size * 0.55}
+    ax.hlines(places, low, high, color=style.BLUE, linewidth=1.6)
+    ax.plot(theta[is_solid], places[is_solid], "s", **square)
+    ax.plot(theta[is_overall], places[is_overall], "D", color="black", ms=canvas.size * 0.6)
+    ax.axvline(0.5, **style.REFERENCE)
+    ax.plot(theta[is_hollow], places[is_hollow], "s", mfc="white", **square)
+
+    # The axis is even about ½, and ends near 0 and 1 at the latest.
+    reach = 1.08 * np.nanmax(np.abs(np.r_[theta, low, high, 0.55] - 0.5))
+    ax.set_xlim(max(0.5 - reach, -0.02), min(0.5 + reach, 1.02))
+    _write_columns(canvas, rows, places)
+    canvas.space_ticks()
+    _write_sides(canvas, arms)
+    return canvas.finish(xlabel, lines=1)
+
+
+def _estimate_text(row: Row, digits: int) -> str:
+    if np.isnan(row.theta):
+        return row.remark
+    if np.isnan(row.low + row.high):
+        return f"{row.theta:.{digits}f} (no interval)"
+    return f"{row.theta:.{digits}f} ({row.low:.{digits}f} to {row.high:.{digits}f})"
+
+
+def _write_columns(canvas: Canvas, rows: list[Row], places: Array) -> None:
     """Write each row's numbers to the right of the axes, under a heading."""
-    kinds = {row.kind for row in rows if not np.isnan(row.theta)}
+    kinds = {row.interval for row in rows if not np.isnan(row.theta)}
     kind = kinds.pop() if len(kinds) == 1 else None
     digits = 3 if canvas.width > 330 else 2
-    estimates = [
-        "no θ"
-        if np.isnan(row.theta)
-        else "{1:.{0}f} ({2:.{0}f} to {3:.{0}f})".format(digits, *row[2:5])
-        for row in rows
-    ]
-    columns = [(f"θ with {kind} interval" if kind else "θ with each row's own interval", estimates)]
+
+    # Each column has a heading, the longest word that a heading may hold, and its cells.
+    columns = []
     if any(row.n_pairs for row in rows):
-        columns.insert(0, ("Pairs", [f"{row.n_pairs:,}" if row.n_pairs else "" for row in rows]))
-    edge, beside = 0.0, canvas.ax.get_yaxis_transform()
-    for heading, cells in columns:
-        width = max(
-            *map(canvas.measure, cells),
-            canvas.measure("Pairs" if heading == "Pairs" else "randomization"),
-        )
+        sizes = [f"{row.n_pairs:,}" if row.n_pairs else "" for row in rows]
+        columns.append(("Pairs", "Pairs", sizes))
+    heading = f"θ with {kind} interval" if kind else "θ with each row's own interval"
+    columns.append((heading, "randomization", [_estimate_text(row, digits) for row in rows]))
+
+    beside = canvas.ax.get_yaxis_transform()
+    edge = 0.0
+    for heading, longest_word, cells in columns:
+        width = max(canvas.measure(text) for text in [longest_word, *cells])
         edge += canvas.size + width
-        canvas.write(
-            canvas.fit(heading, width + 2, 3),
-            (1, 1),
-            "axes fraction",
-            (edge, 2),
-            ha="right",
-            va="bottom",
-        )
-        for place, cell in enumerate(cells):
+        fitted = canvas.fit(heading, width + 2, 3)
+        canvas.write(fitted, (1, 1), "axes fraction", (edge, 2), ha="right", va="bottom")
+        for place, cell in zip(places, cells, strict=True):
             canvas.write(cell, (1, place), beside, (edge, 0), ha="right", va="center")
 
 
-def _sides(canvas: Canvas, arms: tuple[str, str]) -> None:
+def _write_sides(canvas: Canvas, arms: tuple[str, str]) -> None:
     """Say, under the axis, whom each side of ½ favours."""
-    left, _, right, _ = canvas.inner()
-    middle, (first, _, last, _) = (left + right) / 2, canvas.room
-    under, down = canvas.ax.get_xaxis_transform(), -13 - 2.7 * canvas.size
+    edges = canvas.inner()
+    middle = (edges.left + edges.right) / 2
+    under = canvas.ax.get_xaxis_transform()
+    down = -13 - 2.7 * canvas.size
     for text, room, side, align in (
-        (f"← favours {arms[1]}", middle - first, -1, "right"),
-        (f"favours {arms[0]} →", last - middle, 1, "left"),
+        (f"← favours {arms[1]}", middle - canvas.room.left, -1, "right"),
+        (f"favours {arms[0]} →", canvas.room.right - middle, 1, "left"),
     ):
         fitted = canvas.fit(text, room - 2.5 * canvas.size, 2)
         canvas.write(fitted, (0.5, 0), under, (side * canvas.size / 2, down), ha=align, va="top")
