@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from rte_learn._base.options import two_labels
+from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import p_statement
 from rte_learn._core.time_ratio import WIDEST
 from rte_learn._effects.base import Fit, fit_of
@@ -21,13 +22,14 @@ from rte_learn._inference.base import PairedTest
 from rte_learn._inference.equivalence import EquivalenceTest
 from rte_learn._inference.theta import ThetaTest
 from rte_learn.plotting import _style as style
-from rte_learn.plotting._canvas import Canvas
+from rte_learn.plotting._canvas import Canvas, Entries
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 _ON_THETA = (RelativeTreatmentEffect, ThetaTest, EquivalenceTest)
+_BAND: dict[str, Any] = {"color": style.BLUE, "alpha": 0.2, "linewidth": 0}
 
 
 def plot_cumulative_incidence(
@@ -57,6 +59,16 @@ def plot_cumulative_incidence(
     Axes
         The axes drawn on.
 
+    See Also
+    --------
+    rte_learn.RelativeTreatmentEffect : Its ``cumulative_incidence_`` holds the numbers.
+    plot_effect_curve : θ, which is ½ plus half the gap between wins and losses.
+
+    References
+    ----------
+    Dobler D, Möllenhoff K (2024). A nonparametric relative treatment effect for direct comparisons
+    of censored paired survival outcomes. Statistics in Medicine. arXiv:2210.05647.
+
     Examples
     --------
     >>> from rte_learn import RelativeTreatmentEffect
@@ -72,8 +84,10 @@ def plot_cumulative_incidence(
             f"{type(estimator).__name__}."
         )
     first, second = two_labels(labels)
-    verb = "does worse" if fit_of(estimator).aalen_johansen.outcomes.includes_tau else "fails first"
-    return draw_verdicts(fit_of(estimator), f"{second} {verb}", f"{first} {verb}", unit, ax=ax)
+    fit = fit_of(estimator)
+    is_ranked = fit.aalen_johansen.outcomes.includes_tau
+    verb = "does worse" if is_ranked else "fails first"
+    return draw_verdicts(fit, f"{second} {verb}", f"{first} {verb}", unit, ax=ax)
 
 
 def draw_verdicts(
@@ -83,8 +97,9 @@ def draw_verdicts(
     table = incidence_table(fit.aalen_johansen, fit.clock)
     time, clock = style.plotted_times(table)
     canvas = Canvas(ax)
-    ax, entries = canvas.ax, []
-    causes = ("win", f"Win: {win}", "-"), ("loss", f"Loss: {loss}", "--"), ("tie", "Tie", "-.")
+    ax = canvas.ax
+    causes = [("win", f"Win: {win}", "-"), ("loss", f"Loss: {loss}", "--"), ("tie", "Tie", "-.")]
+    entries: Entries = []
     for (cause, name, dashes), colour in zip(causes, style.COLOURS, strict=False):
         (line,) = ax.step(
             np.append(0, time),
@@ -99,16 +114,8 @@ def draw_verdicts(
         )
         entries.append((line, name))
     ax.set(xlim=(0, None), ylim=(0, None))
-    return canvas.finish(
-        style.time_label("Time", clock.unit(unit)), "Cumulative incidence", entries
-    )
-
-
-def _no_effect(canvas: Canvas, labels: Sequence[str]) -> tuple[Any, str]:
-    """Draw the line at ½, and return its entry in the legend."""
-    first, second = (canvas.fit(name, 0.3 * canvas.width) for name in two_labels(labels))
-    line = canvas.ax.axhline(0.5, **style.REFERENCE)
-    return line, f"No effect: above favours {first}, below {second}"
+    xlabel = style.time_label("Time", clock.unit(unit))
+    return canvas.finish(xlabel, "Cumulative incidence", entries)
 
 
 def plot_effect_curve(
@@ -137,6 +144,11 @@ def plot_effect_curve(
     Axes
         The axes drawn on.
 
+    See Also
+    --------
+    rte_learn.RelativeTreatmentEffect.effect_curve : The numbers, and a simultaneous band.
+    plot_cumulative_incidence : The wins and losses behind the curve.
+
     Examples
     --------
     >>> from rte_learn import RelativeTreatmentEffect
@@ -148,28 +160,37 @@ def plot_effect_curve(
     """
     if isinstance(curve, _ON_THETA):
         level = getattr(curve, "confidence_level", 0.95)
-        curve = curve_table(fit_of(curve).aalen_johansen, fit_of(curve).clock, None, level, None)
+        fit = fit_of(curve)
+        curve = curve_table(fit.aalen_johansen, fit.clock, None, level, None)
     table = style.require_columns(
         curve,
         ["time", "theta", "ci_low", "ci_high"],
         "a fitted estimator or test on theta, or a table from effect_curve",
     )
-    about, table = table.attrs, table.sort_values("time")
+    about = table.attrs
+    table = table.sort_values("time")
     time, clock = style.plotted_times(table)
+    first, second = two_labels(labels)
+
     canvas = Canvas(ax)
     ax = canvas.ax
     band: Any
     if len(table) > 1:
-        band = ax.fill_between(time, table["ci_low"], table["ci_high"], step="pre",
-                               color=style.BLUE, alpha=0.2, linewidth=0)  # fmt: skip
+        band = ax.fill_between(time, table["ci_low"], table["ci_high"], step="pre", **_BAND)
     else:
         band = ax.vlines(time, table["ci_low"], table["ci_high"], color=style.BLUE, alpha=0.4)
     (line,) = ax.step(time, table["theta"], color=style.BLUE, marker="o", ms=4, markevery=[-1])
-    name = "Confidence band"
-    if {"band", "confidence_level"} <= about.keys():
-        name = f"{100 * about['confidence_level']:g}% {about['band']} band"
-    entries = [(line, "Estimate"), (band, name), _no_effect(canvas, labels)]
+    no_effect = ax.axhline(0.5, **style.REFERENCE)
     ax.set(xlim=(0, None))
+
+    band_name = "Confidence band"
+    if {"band", "confidence_level"} <= about.keys():
+        band_name = f"{100 * about['confidence_level']:g}% {about['band']} band"
+    entries = [
+        (line, "Estimate"),
+        (band, band_name),
+        (no_effect, f"No effect: above favours {first}, below {second}"),
+    ]
     return canvas.finish(style.time_label("Horizon", clock.unit(unit)), style.THETA_LABEL, entries)
 
 
@@ -192,6 +213,10 @@ def plot_time_ratio(
     Axes
         The axes drawn on.
 
+    See Also
+    --------
+    rte_learn.TimeRatio : The estimator, and what it assumes.
+
     Examples
     --------
     >>> from rte_learn import TimeRatio
@@ -205,19 +230,22 @@ def plot_time_ratio(
     if not isinstance(fit, TimeRatio):
         raise ValueError(f"fit must be a fitted TimeRatio; got {type(fit).__name__}.")
     low, high = fit.confidence_interval(confidence_level)
-    ends = np.clip([min(low, 1) / 2, max(high, 1) * 2], 1 / WIDEST, WIDEST)
-    table = fit.theta_at(np.geomspace(ends[0], ends[1], 120), confidence_level)
+    # The axis holds 1 and the interval, with a factor of 2 to spare on each side.
+    least = max(min(low, 1) / 2, 1 / WIDEST)
+    most = min(max(high, 1) * 2, WIDEST)
+    table = fit.theta_at(np.geomspace(least, most, 120), confidence_level)
+
     canvas = Canvas(ax)
     ax = canvas.ax
-    band = ax.fill_between(table["ratio"], table["ci_low"], table["ci_high"], color=style.BLUE,
-                           alpha=0.2, linewidth=0)  # fmt: skip
+    band = ax.fill_between(table["ratio"], table["ci_low"], table["ci_high"], **_BAND)
     (line,) = ax.plot(table["ratio"], table["theta"], color=style.BLUE)
     even = ax.axhline(0.5, **style.REFERENCE)
-    ax.plot(np.clip([low, high], ends[0], ends[1]), [0.5, 0.5], color="black", linewidth=2)
+    ax.plot(np.clip([low, high], least, most), [0.5, 0.5], color="black", linewidth=2)
     (point,) = ax.plot([fit.ratio_], [0.5], "o", color="black", ms=5)
-    ax.set(xscale="log", xlim=ends)
-    steps = (0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20) if ends[1] / ends[0] < 150 else (0.1, 1, 10)
-    ticks = [tick for tick in steps if ends[0] <= tick <= ends[1]]
+
+    ax.set(xscale="log", xlim=(least, most))
+    steps = (0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20) if most / least < 150 else (0.1, 1, 10)
+    ticks = [tick for tick in steps if least <= tick <= most]
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     ax.xaxis.set_minor_locator(NullLocator())
     entries = [
@@ -232,20 +260,22 @@ def plot_time_ratio(
 def draw_outcomes(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Plot the ``win``, ``loss`` and ``tie`` of each outcome, among the pairs that reach it."""
     canvas = Canvas(ax, (6.4, 1.4 + 0.5 * len(table)))
-    canvas.fit_rows(len(table), 6)
-    ax, start, entries = canvas.ax, np.zeros(len(table)), []
+    ax = canvas.ax
+    rows = canvas.name_rows(list(table.index), 0.25 * canvas.width, other_lines=6)
+    start = np.zeros(len(table))
+    entries: Entries = []
     for column, name, colour, hatch in (
         ("win", "Wins", style.BLUE, ""),
         ("loss", "Losses", "#F6C9A8", "///"),
         ("tie", "Still tied", "#EEEEEE", ""),
     ):
-        bars = ax.barh(range(len(table)), table[column], 0.6, left=start, color=colour, hatch=hatch,
-                       edgecolor=style.GREY, lw=0.5)  # fmt: skip
-        start = start + table[column].to_numpy()
+        share = table[column].to_numpy()
+        bars = ax.barh(
+            rows.middles, share, 0.6, left=start, fc=colour, hatch=hatch, ec=style.GREY, lw=0.5
+        )
         entries.append((bars, name))
-    names = [canvas.fit(name, 0.25 * canvas.width) for name in table.index]
-    ax.set_yticks(range(len(table)), names, **canvas.font)
-    ax.set(xlim=(0, 1), ylim=(len(table) - 0.5, -0.5))
+        start = start + share
+    ax.set_xlim(0, 1)
     return canvas.finish("Probability", "", entries)
 
 
@@ -265,6 +295,11 @@ def plot_null_distribution(test: PairedTest, *, ax: Axes | None = None) -> Axes:
     -------
     Axes
         The axes drawn on.
+
+    See Also
+    --------
+    rte_learn.RandomizationTest : Swaps the arms within pairs.
+    rte_learn.BootstrapTest : Draws pairs with replacement.
 
     Examples
     --------
@@ -295,17 +330,21 @@ def plot_null_distribution(test: PairedTest, *, ax: Axes | None = None) -> Axes:
     observed = test.statistic_ if np.isfinite(test.statistic_) else np.nan
     line = ax.axvline(observed, color=style.RED, linewidth=2)
     ax.axvline(0, **style.REFERENCE)
-    result = f"Observed: {test.statistic_:.2f} ({p_statement(test.pvalue_, fit_of(test).at_floor)})"
-    return canvas.finish("Test statistic", "Number of resamples", [(bars, name), (line, result)])
+    p_value = p_statement(test.pvalue_, fit_of(test).at_floor)
+    entries = [(bars, name), (line, f"Observed: {test.statistic_:.2f} ({p_value})")]
+    return canvas.finish("Test statistic", "Number of resamples", entries)
 
 
-def _bins(values: Any) -> Any:
+def _bins(values: Array) -> Any:
     """Return equal bins. If the values are evenly spaced, each bin holds as many of them."""
     distinct = np.unique(values.round(9))
-    gaps = np.diff(distinct)
-    if not len(gaps):
+    if len(distinct) < 2:
         return 1
-    if np.allclose(gaps / gaps.min(), np.round(gaps / gaps.min()), 0, 1e-5) and gaps.min() > 1e-4:
-        width = gaps.min() * np.ceil(np.ptp(distinct) / gaps.min() / 40)
-        return np.arange(distinct[0] - gaps.min() / 2, distinct[-1] + width, width)
+    gaps = np.diff(distinct)
+    step = gaps.min()
+    gaps_in_steps = gaps / step
+    if step > 1e-4 and np.allclose(gaps_in_steps, gaps_in_steps.round(), rtol=0, atol=1e-5):
+        steps_in_bin = np.ceil(np.ptp(distinct) / step / 40)
+        width = step * steps_in_bin
+        return np.arange(distinct[0] - step / 2, distinct[-1] + width, width)
     return 41 if len(distinct) > 200 else 15

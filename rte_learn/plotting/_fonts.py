@@ -23,7 +23,9 @@ def lacking(text: str, families: list[str]) -> set[str]:
     from matplotlib.font_manager import FontProperties, findfont
 
     absent = {character for character in text if not character.isascii()}
-    for family in families if absent else ():
+    for family in families:
+        if not absent:
+            break
         known = _characters(str(findfont(FontProperties(family=[family]))))
         absent = {character for character in absent if ord(character) not in known}
     return absent

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from rte_learn.plotting import _style as style
-from rte_learn.plotting._canvas import Canvas
+from rte_learn.plotting._canvas import Canvas, Entries
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,6 +31,11 @@ def plot_power(results: pd.DataFrame, *, x: str = "n_pairs", ax: Axes | None = N
     Axes
         The axes drawn on.
 
+    See Also
+    --------
+    rte_learn.simulation.simulate : Makes the table.
+    rte_learn.simulation.required_pairs : Finds the number of pairs for a given power.
+
     Examples
     --------
     >>> from rte_learn import WaldTest
@@ -50,26 +55,40 @@ def plot_power(results: pd.DataFrame, *, x: str = "n_pairs", ax: Axes | None = N
             f"The table has several rows for one test, alpha and {x}. Select the rows of one "
             "scenario, or name the column that tells them apart with x=."
         )
-    keys = ["test", *(n for n in ("n_pairs", "alpha") if n != x and table[n].nunique() > 1)]
+    # A line for each test, and for each value of whatever else varies.
+    varying = [name for name in ("n_pairs", "alpha") if name != x and table[name].nunique() > 1]
+    lines = table.groupby(["test", *varying], sort=False)
+    looks = zip(cycle(style.COLOURS), cycle("os^Dv"), cycle(("-", "--", "-.")))
+    # Text on an axis would be read as mathtext, so it goes there by position.
+    categories = []
+    if table[x].dtype.kind not in "biufmM":
+        categories = list(table[x].sort_values().unique())
+
     canvas = Canvas(ax, (6.4, 4.8))
     ax = canvas.ax
-    categories = [] if table[x].dtype.kind in "biufmM" else list(table[x].sort_values().unique())
-    entries: list[tuple[Any, Any]] = []
-    looks = zip(cycle(style.COLOURS), cycle("os^Dv"), cycle(("-", "--", "-.")))
-    for (key, rows), (colour, marker, dashes) in zip(
-        table.groupby(keys, sort=False), looks, strict=False
-    ):
+    entries: Entries = []
+    for (test, *values), rows in lines:
+        colour, marker, dashes = next(looks)
         rows = rows.sort_values(x)
-        # Text on an axis would be read as mathtext, so it goes there by position.
-        place = rows[x].map(categories.index) if categories else rows[x]
-        bars = ax.errorbar(place, rows["rejection_rate"], 1.96 * rows["mc_se"], color=colour,
-                           marker=marker, linestyle=dashes, markersize=5, capsize=2)  # fmt: skip
-        details = (f"{name} = {value:g}" for name, value in zip(keys[1:], key[1:], strict=True))
-        entries.append((bars, ", ".join([str(key[0]), *details])))
+        bars = ax.errorbar(
+            rows[x].map(categories.index) if categories else rows[x],
+            rows["rejection_rate"],
+            1.96 * rows["mc_se"],
+            color=colour,
+            marker=marker,
+            linestyle=dashes,
+            markersize=5,
+            capsize=2,
+        )
+        details = [f"{name} = {value:g}" for name, value in zip(varying, values, strict=True)]
+        entries.append((bars, ", ".join([str(test), *details])))
     levels = [ax.axhline(level, **style.REFERENCE) for level in table["alpha"].unique()]
+    entries.append((levels[0], "Nominal level"))
+
     if categories:
         names = [canvas.fit(name, 0.7 * canvas.width / len(categories), 2) for name in categories]
         ax.set_xticks(range(len(categories)), names, **canvas.font)
-    ax.set_ylim(0, min(max(ax.get_ylim()[1], 0.1), 1.02))
-    entries.append((levels[0], "Nominal level"))
-    return canvas.finish("Number of pairs" if x == "n_pairs" else str(x), "Rejection rate", entries)
+    _, top = ax.get_ylim()
+    ax.set_ylim(0, min(max(top, 0.1), 1.02))
+    xlabel = "Number of pairs" if x == "n_pairs" else str(x)
+    return canvas.finish(xlabel, "Rejection rate", entries)
