@@ -1,4 +1,8 @@
-"""Copulas that join the two lifetimes' distribution functions."""
+"""Copulas that join the two lifetimes' distribution functions.
+
+A copula C is the joint law of two uniform variables U and V. Given U = u, V has the distribution
+function ∂C(u, v)/∂u. Solving ∂C/∂u = p for v, with u and p uniform, draws a pair.
+"""
 
 from dataclasses import dataclass
 
@@ -31,6 +35,15 @@ class GumbelCopula(Copula):
     parameter : float
         1 (independence) or more.
 
+    See Also
+    --------
+    Scenario : Joins two margins with a copula.
+    ClaytonCopula, GaussianCopula : Other kinds of dependence.
+
+    References
+    ----------
+    Nelsen RB (2006). An Introduction to Copulas, 2nd edition. Springer.
+
     Examples
     --------
     >>> from rte_learn.simulation import GumbelCopula
@@ -47,10 +60,15 @@ class GumbelCopula(Copula):
         a = self.parameter
         if a == 1:
             return p
-        # z = −log C(u, v) solves z + (a − 1)·log z = x + (a − 1)·log x − log p.
+        # With x = −log u and y = −log v, C = exp(−z), where z = (x^a + y^a)^(1/a).
+        # ∂C/∂u = p becomes z + (a − 1)·log z = x + (a − 1)·log x − log p.
+        # Wright's ω(s) is the root of ω + log ω = s, so z = (a − 1)·ω(s).
         x = -np.log(u)
-        z = (a - 1) * special.wrightomega((x - np.log(p)) / (a - 1) + np.log(x / (a - 1)))
-        return np.asarray(np.exp(-z * (1 - np.minimum(x / z, 1) ** a) ** (1 / a)))
+        s = (x - np.log(p)) / (a - 1) + np.log(x / (a - 1))
+        z = (a - 1) * special.wrightomega(s)
+        # y = z·(1 − (x/z)^a)^(1/a), where rounding may put x/z just over 1.
+        y = z * (1 - np.minimum(x / z, 1) ** a) ** (1 / a)
+        return np.asarray(np.exp(-y))
 
 
 @dataclass(frozen=True)
@@ -61,6 +79,15 @@ class ClaytonCopula(Copula):
     ----------
     parameter : float
         −1 or more. Negative values give negative dependence, and 0 independence.
+
+    See Also
+    --------
+    Scenario : Joins two margins with a copula.
+    GumbelCopula, GaussianCopula : Other kinds of dependence.
+
+    References
+    ----------
+    Nelsen RB (2006). An Introduction to Copulas, 2nd edition. Springer.
 
     Examples
     --------
@@ -76,12 +103,17 @@ class ClaytonCopula(Copula):
 
     def _partner(self, u: Array, p: Array) -> Array:
         a = self.parameter
-        if a in (0, -1):
-            return p if a == 0 else 1 - u
-        gain = np.expm1(-a / (1 + a) * np.log(p))
+        if a == 0:
+            return p
+        if a == -1:
+            return 1 - u
+        # C = (u^−a + v^−a − 1)^(−1/a), so v^−a = 1 + g·u^−a, where g = p^(−a/(1 + a)) − 1.
+        g = np.expm1(-a / (1 + a) * np.log(p))
         if a < 0:
-            return np.asarray(np.exp(-np.log1p(gain * u**-a) / a))
-        return np.asarray(np.exp(-np.logaddexp(0, np.log(gain) - a * np.log(u)) / a))
+            log_v = -np.log1p(g * u**-a) / a
+        else:  # in logs, since u^−a can overflow
+            log_v = -np.logaddexp(0, np.log(g) - a * np.log(u)) / a
+        return np.asarray(np.exp(log_v))
 
 
 @dataclass(frozen=True)
@@ -92,6 +124,15 @@ class GaussianCopula(Copula):
     ----------
     correlation : float
         From −1 to 1.
+
+    See Also
+    --------
+    Scenario : Joins two margins with a copula.
+    ClaytonCopula, GumbelCopula : Other kinds of dependence.
+
+    References
+    ----------
+    Nelsen RB (2006). An Introduction to Copulas, 2nd edition. Springer.
 
     Examples
     --------
@@ -106,7 +147,7 @@ class GaussianCopula(Copula):
         check_number("correlation", self.correlation, -1, 1, inclusive=True)
 
     def _partner(self, u: Array, p: Array) -> Array:
+        # Φ⁻¹(v) = r·Φ⁻¹(u) + √(1 − r²)·Φ⁻¹(p)
         r = self.correlation
-        return np.asarray(
-            special.ndtr(r * special.ndtri(u) + np.sqrt(1 - r * r) * special.ndtri(p))
-        )
+        normal_score = r * special.ndtri(u) + np.sqrt(1 - r * r) * special.ndtri(p)
+        return np.asarray(special.ndtr(normal_score))

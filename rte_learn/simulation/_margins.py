@@ -26,8 +26,9 @@ def describe(distribution: Any) -> str:
     def short(value: Any) -> str:
         return f"{value:.6g}" if isinstance(value, float | np.number) else repr(value)
 
-    named = (f"{key}={short(value)}" for key, value in distribution.kwds.items())
-    return f"{distribution.dist.name}({', '.join([*map(short, distribution.args), *named])})"
+    arguments = [short(value) for value in distribution.args]
+    arguments += [f"{key}={short(value)}" for key, value in distribution.kwds.items()]
+    return f"{distribution.dist.name}({', '.join(arguments)})"
 
 
 def _raw_quantile(distribution: Any, p: Array) -> Array:
@@ -64,6 +65,10 @@ class Mixture:
     weights : sequence of float, optional
         Their probabilities, which add up to 1. Equal by default.
 
+    See Also
+    --------
+    Scenario : Takes a mixture as a margin, or as the law of censoring.
+
     Examples
     --------
     >>> from scipy.stats import uniform
@@ -78,13 +83,15 @@ class Mixture:
             check_distribution("Each component", component)
         count = len(self.components)
         shares = np.ones(count) / max(count, 1) if weights is None else np.array(weights, float)
-        if shares.shape != (count,) or (shares < 0).any() or not abs(shares.sum() - 1) < 1e-9:
+        adds_up = abs(shares.sum() - 1) < 1e-9
+        if shares.shape != (count,) or (shares < 0).any() or not adds_up:
             raise ValueError(
                 "weights must give each component a probability, and add up to 1; "
                 f"got {weights!r} for {count} components."
             )
         self.weights = tuple(shares.tolist())
-        self._parts = [(w, c) for w, c in zip(self.weights, self.components, strict=True) if w]
+        parts = zip(self.weights, self.components, strict=True)
+        self._parts = [(weight, component) for weight, component in parts if weight > 0]
 
     def __repr__(self) -> str:
         return f"Mixture({describe(self.components)}, {list(self.weights)})"
@@ -117,18 +124,26 @@ class Mixture:
         ndarray
             The smallest time whose `cdf` reaches each.
         """
-        ends = np.array([quantile(part, q) for _, part in self._parts])
-        low, high = ends.min(axis=0), ends.max(axis=0)
-        if len(ends) > 1:
-            # Bisection, unlike faster solvers, copes with jumps and flat stretches.
-            high = np.where(self.cdf(low) >= q, low, high)
-            for _ in range(_BISECTIONS):
-                middle = (low + high) / 2
-                reached = self.cdf(middle) >= q
-                low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-            for _, part in self._parts:
-                # A jump within the last bracket is an atom, which its own law knows exactly.
-                below, above = part.cdf(low), part.cdf(high)
-                if np.any(jumps := above - below > _ROUNDING):
-                    high = np.where(jumps, quantile(part, (below + above) / 2), high)
+        # The mixture's quantile lies between the least and the greatest of its components'.
+        own_quantiles = np.array([quantile(part, q) for _, part in self._parts])
+        low = own_quantiles.min(axis=0)
+        high = own_quantiles.max(axis=0)
+        if len(self._parts) == 1:
+            return np.asarray(high)
+
+        # Bisection, unlike faster solvers, copes with jumps and flat stretches.
+        high = np.where(self.cdf(low) >= q, low, high)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            reached = self.cdf(middle) >= q
+            low = np.where(reached, low, middle)
+            high = np.where(reached, middle, high)
+
+        # A jump within the last bracket is an atom, which its own law knows exactly.
+        for _, part in self._parts:
+            below = part.cdf(low)
+            above = part.cdf(high)
+            jumps = above - below > _ROUNDING
+            if np.any(jumps):
+                high = np.where(jumps, quantile(part, (below + above) / 2), high)
         return np.asarray(high)

@@ -28,13 +28,10 @@ def _gompertz(shape: float, rate: float) -> Any:
     return stats.gompertz(shape, scale=1 / rate)
 
 
-def _scenario(copula: str, margins: tuple[Any, Any], tau: float, end: float) -> Scenario:
+def _scenario(copula: str, margin1: Any, margin2: Any, tau: float, censored_by: float) -> Scenario:
+    censoring = stats.uniform(0, censored_by)
     return Scenario(
-        margin1=margins[0],
-        margin2=margins[1],
-        tau=tau,
-        copula=_COPULAS[copula],
-        censoring=stats.uniform(0, end),
+        margin1=margin1, margin2=margin2, tau=tau, copula=_COPULAS[copula], censoring=censoring
     )
 
 
@@ -56,6 +53,16 @@ def size_scenario(copula: str, marginals: str, censoring: str) -> Scenario:
     Scenario
         The setting.
 
+    See Also
+    --------
+    power_scenario : The paper's alternatives.
+    simulate : Estimates a test's size in a scenario.
+
+    References
+    ----------
+    Dobler D, Möllenhoff K (2024). A nonparametric relative treatment effect for direct comparisons
+    of censored paired survival outcomes. Statistics in Medicine. arXiv:2210.05647.
+
     Examples
     --------
     >>> from rte_learn.simulation import size_scenario
@@ -63,12 +70,14 @@ def size_scenario(copula: str, marginals: str, censoring: str) -> Scenario:
     0.5
     """
     check_choice("copula", copula, _COPULAS)
-    ends = _CENSORING_END[check_choice("marginals", marginals, _CENSORING_END)]
-    end = ends[check_choice("censoring", censoring, ends)]
+    check_choice("marginals", marginals, _CENSORING_END)
+    check_choice("censoring", censoring, _CENSORING_END[marginals])
+    end = _CENSORING_END[marginals][censoring]
     if marginals == "exp_mixture":
         mixture = Mixture([_exponential(3), _exponential(_MIXTURE_RATE[copula])])
-        return _scenario(copula, (_exponential(2), mixture), 1.0, end)
-    return _scenario(copula, (_gompertz(0.6, _GOMPERTZ_RATE[copula]), _exponential(3)), 0.6, end)
+        return _scenario(copula, _exponential(2), mixture, tau=1.0, censored_by=end)
+    gompertz = _gompertz(0.6, _GOMPERTZ_RATE[copula])
+    return _scenario(copula, gompertz, _exponential(3), tau=0.6, censored_by=end)
 
 
 def power_scenario(number: int, copula: str, effect: float) -> Scenario:
@@ -89,6 +98,16 @@ def power_scenario(number: int, copula: str, effect: float) -> Scenario:
     Scenario
         The setting.
 
+    See Also
+    --------
+    size_scenario : The paper's settings with no effect.
+    simulate : Estimates a test's power in a scenario.
+
+    References
+    ----------
+    Dobler D, Möllenhoff K (2024). A nonparametric relative treatment effect for direct comparisons
+    of censored paired survival outcomes. Statistics in Medicine. arXiv:2210.05647.
+
     Examples
     --------
     >>> from rte_learn.simulation import power_scenario
@@ -96,10 +115,18 @@ def power_scenario(number: int, copula: str, effect: float) -> Scenario:
     True
     """
     check_choice("copula", copula, _COPULAS)
+    check_count("number", number, 3)
     control = _exponential(2)
-    if check_count("number", number, 3) == 3:
+    if number == 3:
         k = check_number("effect", effect, 1, 2, inclusive=True)
-        return _scenario(copula, (_exponential(2 / k), control), 1.3, 2.0)
+        return _scenario(copula, _exponential(2 / k), control, tau=1.3, censored_by=2.0)
+
     weight = check_number("effect", effect, 0, 1, inclusive=True)
-    other, tau = (stats.uniform(0, 2), 1.9) if number == 1 else (_gompertz(0.1, 2), 1.8)
-    return _scenario(copula, (Mixture([control, other], [1 - weight, weight]), control), tau, 2.5)
+    if number == 1:
+        other = stats.uniform(0, 2)
+        tau = 1.9
+    else:
+        other = _gompertz(0.1, 2)
+        tau = 1.8
+    treated = Mixture([control, other], [1 - weight, weight])
+    return _scenario(copula, treated, control, tau=tau, censored_by=2.5)

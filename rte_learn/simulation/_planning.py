@@ -20,7 +20,7 @@ from rte_learn._effects.horizon import horizon_of, outcomes
 from rte_learn._inference.base import PairedTest, hypothesis_of, require_horizon
 from rte_learn._inference.compare import named_clones
 from rte_learn._inference.theta import RandomizationTest
-from rte_learn.simulation._replicate import Sampler
+from rte_learn.simulation._replicate import FIELDS, Sampler
 from rte_learn.simulation._run import monte_carlo_se, run, settle_horizon
 from rte_learn.simulation._scenario import Scenario
 from rte_learn.simulation._trial import TrialCensoring
@@ -42,6 +42,8 @@ class StudySize(NamedTuple):
 
 @dataclass(frozen=True)
 class Population:
+    """Where studies are drawn from, with what a normal approximation needs to know of it."""
+
     sampler: Sampler
     theta: float
     deviation: float  # se·√n
@@ -94,6 +96,11 @@ def required_pairs(
     result : named tuple
         ``n_pairs``, the ``power`` that it reached, and that figure's Monte Carlo error ``mc_se``.
 
+    See Also
+    --------
+    Scenario.from_trial : Describes the planned trial.
+    simulate : The power at sizes of your choice.
+
     Examples
     --------
     >>> from rte_learn.datasets import load_retinopathy
@@ -102,29 +109,39 @@ def required_pairs(
     >>> 40 < plan.n_pairs < 90, plan.power >= 0.8
     (True, True)
     """
-    power, alpha = check_fraction("power", power), check_fraction("alpha", alpha)
+    power = check_fraction("power", power)
+    alpha = check_fraction("alpha", alpha)
     if power <= alpha:
         raise ValueError(f"power={power} is no more than alpha={alpha}. Ask for more, such as 0.8.")
-    count, seed = check_count("n_replications", n_replications), draw_seed(random_state)
-    tests = named_clones([RandomizationTest(n_resamples=RESAMPLES) if test is None else test])
+    count = check_count("n_replications", n_replications)
+    seed = draw_seed(random_state)
+    if test is None:
+        test = RandomizationTest(n_resamples=RESAMPLES)
+    tests = named_clones([test])
     (test,) = tests.values()
+
     source = scenario_or_pilot_table
-    default = source.tau if tau is None and isinstance(source, Scenario) else tau
-    on_theta = settle_horizon(test, default)
+    horizon = tau
+    if tau is None and isinstance(source, Scenario):
+        horizon = source.tau
+    tail = "tie"
+    on_theta = settle_horizon(test, horizon)
     if on_theta is not None:
         require_horizon(on_theta, tau)
-    horizon, tail = (
-        (default, "tie") if on_theta is None else (on_theta.tau, getattr(on_theta, "tail", "tie"))
-    )
-    population = population_of(source, horizon, check_choice("tail", tail, TAILS), seed)
-    _check_smallest_p(on_theta or test, alpha / hypothesis_of(test).sides)
-    z_alpha = float(-ndtri(alpha / hypothesis_of(test).sides))
+        horizon = on_theta.tau
+        tail = check_choice("tail", getattr(on_theta, "tail", tail), TAILS)
+    population = population_of(source, horizon, tail, seed)
+
+    one_sided_alpha = alpha / hypothesis_of(test).sides
+    _check_smallest_p(on_theta or test, one_sided_alpha)
+    z_alpha = float(-ndtri(one_sided_alpha))
     start = _normal_guess(population, _distance(test, population.theta), z_alpha, power)
 
     def power_at(n_pairs: int) -> float:
         bar.set_description_str(f"Trying {n_pairs:,} pairs")
         results = run(tests, population.sampler, n_pairs, count, seed, n_jobs, bar)
-        return float(np.mean(results[:, 0, 0] <= alpha))
+        pvalues = results[:, 0, FIELDS.index("pvalue")]
+        return float(np.mean(pvalues <= alpha))
 
     with progress_bar(progress) as bar:
         n_pairs, reached = _search(power_at, start, power, z_alpha, count)
@@ -136,6 +153,7 @@ def _redraw(pilot: Pairs, n_pairs: int, seed: int) -> Pairs:
 
 
 def population_of(source: Scenario | pd.DataFrame, tau: Any, tail: str, seed: int) -> Population:
+    """Describe a scenario from a very large sample of it, or a pilot from its own pairs."""
     if isinstance(source, Scenario):
         pairs = resolve_table(source.sample(_LARGE_SAMPLE, seed))
         tau = horizon_of(pairs, tau)
@@ -147,8 +165,9 @@ def population_of(source: Scenario | pd.DataFrame, tau: Any, tail: str, seed: in
         fit = AalenJohansen(outcomes(pairs, tau), tail)
         sampler: Sampler = source.sample
         # Where follow-up stops short of τ, tests aim at what can be seen, not at the true θ.
-        truth = replace(source, tau=tau).true_theta()
-        theta = fit.estimate.value if min(fit.unresolved, abs(truth - 0.5)) > _NO_EFFECT else truth
+        theta = replace(source, tau=tau).true_theta()
+        if fit.unresolved > _NO_EFFECT and abs(theta - 0.5) > _NO_EFFECT:
+            theta = fit.estimate.value
     else:
         pairs = resolve_table(source, "the pilot table")
         if pairs.ungrouped_sets:
@@ -156,18 +175,25 @@ def population_of(source: Scenario | pd.DataFrame, tau: Any, tail: str, seed: in
                 "The pilot table has matched sets, but required_pairs plans independent pairs. "
                 "Keep one control from each set."
             )
-        fit, sampler = aalen_johansen(pairs, tau, tail), partial(_redraw, pairs)
+        fit = aalen_johansen(pairs, tau, tail)
+        sampler = partial(_redraw, pairs)
         theta = fit.estimate.value
-    deviation, decided = fit.estimate.se * len(pairs) ** 0.5, np.count_nonzero(fit.outcomes.sign)
-    horizon = fit.outcomes.horizon
     return Population(
-        sampler, theta, deviation, fit.estimate.widening, decided / len(pairs), horizon
+        sampler=sampler,
+        theta=theta,
+        deviation=fit.estimate.se * len(pairs) ** 0.5,
+        widening=fit.estimate.widening,
+        decided=np.count_nonzero(fit.outcomes.sign) / len(pairs),
+        tau=fit.outcomes.horizon,
     )
 
 
 def _check_smallest_p(test: PairedTest, rate: float) -> None:
+    """Raise if the least p-value of B resamples, 1/(B + 1), is over the error rate."""
     resamples = getattr(test, "n_resamples", None)
-    if resamples and getattr(test, "method", "") != "asymptotic" and 1 / (resamples + 1) > rate:
+    if not resamples or getattr(test, "method", "") == "asymptotic":
+        return
+    if 1 / (resamples + 1) > rate:
         raise ValueError(
             f"The power is out of reach: with n_resamples={resamples} no p-value is as small as "
             "alpha. Raise n_resamples."
@@ -191,11 +217,13 @@ def _distance(test: PairedTest, theta: float) -> float:
 
 
 def _normal_guess(population: Population, distance: float, z_alpha: float, power: float) -> int:
+    """Return the number of pairs by the normal approximation."""
     if distance <= z_alpha * population.widening:
         raise ValueError(
             f"The power is out of reach: a probability of {2 * population.widening:.3g} stays "
             "unresolved however many pairs there are. Use a smaller tau, or longer follow-up."
         )
+    # n = (σ·(z_α + z_power)/distance)², where σ = se·√n
     guess = (population.deviation * (z_alpha + ndtri(power)) / distance) ** 2
     if guess > MAX_PAIRS:
         raise ValueError(
@@ -211,25 +239,26 @@ def _search(
     """Narrow a bracket around the size whose simulated power just reaches the target."""
     error = monte_carlo_se(target, count)
     aim = min(target + error / 2, (1 + target) / 2)
-    short, enough = 1, None
+    too_few = 1  # the largest size known to fall short
+    enough = None  # the smallest known to reach the target, with its power
     for _ in range(_ROUNDS):
         reached = power_at(n)
         if reached >= target:
-            enough = n, reached
+            enough = (n, reached)
         else:
-            short = n
-        if 0 <= reached - target <= 2 * error or short == MAX_PAIRS:
-            break
-        # The normal approximation says how the size must scale.
-        drift = max(z_alpha + ndtri(np.clip(reached, 0.001, 0.999)), 0.1)
-        wanted = n * np.clip(((z_alpha + ndtri(aim)) / drift) ** 2, 0.25, 3)
+            too_few = n
+        is_close = 0 <= reached - target <= 2 * error
         most = MAX_PAIRS if enough is None else enough[0] - 1
-        if most <= short:
+        if is_close or most <= too_few:
             break
-        n = int(np.clip(np.ceil(wanted), short + 1, most))
+        # By the normal approximation, z_α + z_power grows with √n.
+        z_now = max(z_alpha + ndtri(np.clip(reached, 0.001, 0.999)), 0.1)
+        z_wanted = z_alpha + ndtri(aim)
+        wanted = n * np.clip((z_wanted / z_now) ** 2, 0.25, 3)
+        n = int(np.clip(np.ceil(wanted), too_few + 1, most))
     if enough is None:
         raise ValueError(
-            f"The power is out of reach: {short:,} pairs gave only {reached:.2f}. Plan for a "
+            f"The power is out of reach: {too_few:,} pairs gave only {reached:.2f}. Plan for a "
             "larger effect or less power, or try another tau or test."
         )
     return enough

@@ -15,7 +15,8 @@ from rte_learn._inference.base import PairedTest, fit_test, result_row, seeded_c
 # Draws independent pairs, given their number and a seed.
 Sampler = Callable[[int, int], Any]
 FIELDS = ("pvalue", "theta", "ci_low", "ci_high", "tau", "warned")
-_CHUNK_PAIRS, _CHUNK_REPLICATIONS = 20_000, 100
+_CHUNK_PAIRS = 20_000
+_CHUNK_REPLICATIONS = 100
 # Threads take turns to count warnings. The lock is this file's own, since a test may start
 # threads that need the package's.
 _COUNTING = threading.RLock()
@@ -46,11 +47,13 @@ def _run_chunk(
     sequence = np.random.SeedSequence(seed, spawn_key=(n_pairs, chunk.start))
     # 32 bits for the tests, which is all that a user's RandomState takes.
     seeds = sequence.generate_state(len(chunk) + 2).tolist()
+    # The last two make one seed of 64 bits, for all the chunk's pairs.
+    sample_seed = seeds[-1] << 32 | seeds[-2]
     results = np.empty((len(chunk), len(tests), len(FIELDS)))
     copies = {name: seeded_copies(test) for name, test in tests.items()}
     with _COUNTING, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        pool = resolve_table(sampler(n_pairs * len(chunk), seeds.pop() << 32 | seeds.pop()))
+        pool = resolve_table(sampler(n_pairs * len(chunk), sample_seed))
         for i, replication in enumerate(chunk):
             pairs = pool.take(slice(i * n_pairs, (i + 1) * n_pairs))
             for j, (name, copy) in enumerate(copies.items()):
@@ -64,6 +67,7 @@ def _run_chunk(
                     )
                     raise
                 row["warned"] = bool(caught)
-                row["tau"] = row["tau"] if isinstance(row["tau"], float) else np.nan
+                if not isinstance(row["tau"], float):
+                    row["tau"] = np.nan
                 results[i, j] = [row[field] for field in FIELDS]
     return results

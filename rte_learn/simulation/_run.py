@@ -12,7 +12,7 @@ from rte_learn._base.types import Array, Seed, Tau
 from rte_learn._effects.horizon import is_auto
 from rte_learn._inference.base import PairedTest, hypothesis_of
 from rte_learn._inference.compare import Tests, named_clones
-from rte_learn.simulation._replicate import Sampler, replicate
+from rte_learn.simulation._replicate import FIELDS, Sampler, replicate
 from rte_learn.simulation._scenario import Scenario, true_thetas
 
 
@@ -33,7 +33,7 @@ def run(
     n_jobs: int | None,
     bar: Any,
 ) -> Array:
-    """Return replications × tests × results."""
+    """Return an array of replications × tests × `FIELDS`."""
     chunks = []
     for chunk in replicate(tests, sampler, n_pairs, count, seed, n_jobs):
         chunks.append(chunk)
@@ -99,6 +99,17 @@ def simulate(
         true θ at the test's horizon, and are NaN for a test without one. ``n_warnings`` counts
         the replications, out of ``n_replications``, in which the test warned.
 
+    See Also
+    --------
+    required_pairs : Searches for the number of pairs that gives a power.
+    rte_learn.plotting.plot_power : Draws the table.
+    rte_learn.PairedTest : The base class for a test of your own.
+
+    References
+    ----------
+    Morris TP, White IR, Crowther MJ (2019). Using simulation studies to evaluate statistical
+    methods. Statistics in Medicine 38, 2074–2102.
+
     Examples
     --------
     >>> from rte_learn import WaldTest
@@ -111,32 +122,42 @@ def simulate(
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a Scenario; got {type(scenario).__name__}.")
     clones = named_clones(tests)
-    on_theta = [settle_horizon(test, scenario.tau) for test in clones.values()]
-    horizons = [scenario.tau if test is None else test.tau for test in on_theta]
+    horizons = []
+    for test in clones.values():
+        on_theta = settle_horizon(test, scenario.tau)
+        horizons.append(scenario.tau if on_theta is None else on_theta.tau)
     sizes = [check_count("n_pairs", n) for n in _one_or_more("n_pairs", n_pairs)]
     levels = [check_fraction("alpha", level) for level in _one_or_more("alpha", alpha)]
-    count, seed = check_count("n_replications", n_replications), draw_seed(random_state)
+    count = check_count("n_replications", n_replications)
+    seed = draw_seed(random_state)
 
     with progress_bar(progress, count * len(sizes)) as bar:
-        results = [run(clones, scenario.sample, n, count, seed, n_jobs, bar) for n in sizes]
+        by_size = [run(clones, scenario.sample, n, count, seed, n_jobs, bar) for n in sizes]
 
     rows = []
-    for j, name in enumerate(clones):
-        for n, result in zip(sizes, results, strict=True):
-            p, theta, low, high, own_tau, warned = result[:, j].T
-            truth = np.full(count, np.nan)
-            if not np.isnan([theta, low]).all():
-                truth[:] = true_thetas(scenario, own_tau if is_auto(horizons[j]) else [horizons[j]])
-            covered = np.where(np.isnan(low + high), np.nan, (low <= truth) & (truth <= high))
-            shared = {
-                "coverage": covered.mean(),
-                "mean_width": np.mean(high - low),
-                "bias": np.mean(theta - truth),
-                "n_warnings": int(warned.sum()),
-                "n_replications": count,
-            }
+    for place, name in enumerate(clones):
+        for n, results in zip(sizes, by_size, strict=True):
+            found = dict(zip(FIELDS, results[:, place].T, strict=True))
+            accuracy = _accuracy(found, scenario, horizons[place])
+            counts = {"n_warnings": int(found["warned"].sum()), "n_replications": count}
             for level in levels:
-                rate = float(np.mean(p <= level))
-                rates = {"rejection_rate": rate, "mc_se": monte_carlo_se(rate, count)}
-                rows.append({"test": name, "n_pairs": n, "alpha": level, **rates, **shared})
+                rate = float(np.mean(found["pvalue"] <= level))
+                setting = {"test": name, "n_pairs": n, "alpha": level}
+                rejections = {"rejection_rate": rate, "mc_se": monte_carlo_se(rate, count)}
+                rows.append(setting | rejections | accuracy | counts)
     return pd.DataFrame(rows)
+
+
+def _accuracy(found: dict[str, Array], scenario: Scenario, horizon: Any) -> dict[str, float]:
+    """Compare one test's estimates and intervals with the true θ. What it lacks gives NaN."""
+    theta = found["theta"]
+    low, high = found["ci_low"], found["ci_high"]
+    truth = np.full(len(theta), np.nan)
+    if not np.isnan([theta, low]).all():
+        truth[:] = true_thetas(scenario, found["tau"] if is_auto(horizon) else [horizon])
+    covers = (low <= truth) & (truth <= high)
+    return {
+        "coverage": np.where(np.isnan(low + high), np.nan, covers).mean(),
+        "mean_width": np.mean(high - low),
+        "bias": np.mean(theta - truth),
+    }

@@ -22,6 +22,7 @@ _LOG2_POINTS = 16
 
 
 def _inside(p: Array) -> Array:
+    """Keep probabilities off 0 and 1, where a quantile can be infinite."""
     return np.clip(p, _EDGE, 1 - _EDGE)
 
 
@@ -41,6 +42,12 @@ class Scenario:
         The law of the censoring time, for both arms or for each. ``None`` is no censoring.
     shared_censoring : bool, default=False
         Whether the two members have one censoring time, as two eyes do.
+
+    See Also
+    --------
+    Scenario.from_trial : A scenario from a median, a hazard ratio and a trial's timing.
+    simulate : Runs tests on its samples.
+    required_pairs : The pairs that it needs for a power.
 
     Examples
     --------
@@ -70,14 +77,14 @@ class Scenario:
                 "copula must be a GumbelCopula, ClaytonCopula or GaussianCopula, or None for "
                 f"independence; got {self.copula!r}."
             )
-        if isinstance(self.censoring, list | tuple) and (
-            len(self.censoring) != 2 or self.shared_censoring
-        ):
+        laws = self._censoring_laws()
+        is_by_arm = isinstance(self.censoring, list | tuple)
+        if len(laws) != 2 or (is_by_arm and self.shared_censoring):
             raise ValueError(
                 "censoring must be one distribution, or two (one for each arm) if "
                 "shared_censoring is False."
             )
-        for law in self._censoring_laws():
+        for law in laws:
             if law is not None:
                 check_distribution("censoring", law)
 
@@ -133,37 +140,40 @@ class Scenario:
         >>> round(trial.true_theta(), 2)
         0.56
         """
-        median, hazard_ratio, tau, shape = (
-            check_number(name, value, 0, np.inf)
-            for name, value in (
-                ("median", median),
-                ("hazard_ratio", hazard_ratio),
-                ("tau", tau),
-                ("shape", shape),
-            )
-        )
+        median = check_number("median", median, 0, np.inf)
+        hazard_ratio = check_number("hazard_ratio", hazard_ratio, 0, np.inf)
+        tau = check_number("tau", tau, 0, np.inf)
+        shape = check_number("shape", shape, 0, np.inf)
         accrual = check_number("accrual", accrual, 0, np.inf, inclusive=True)
-        after = check_number(
-            "follow_up", tau if follow_up is None else follow_up, 0, np.inf, inclusive=True
-        )
-        if accrual + after == 0:
+        if follow_up is None:
+            follow_up = tau
+        follow_up = check_number("follow_up", follow_up, 0, np.inf, inclusive=True)
+        if accrual + follow_up == 0:
             raise ValueError("accrual and follow_up are both 0, so no pair is followed. Give one.")
-        if check_number("dropout, a share,", dropout, 0, 1, inclusive=True) == 1:
+        dropout = check_number("dropout, a share,", dropout, 0, 1, inclusive=True)
+        if dropout == 1:
             raise ValueError("dropout is 1, so every pair is lost at once. Give a share under 1.")
-        correlation = np.sin(np.pi / 2 * check_number("kendall", kendall, -1, 1, inclusive=True))
-        scale = median / np.log(2) ** (1 / shape)
+        kendall = check_number("kendall", kendall, -1, 1, inclusive=True)
+
+        # Under a Gaussian copula, Kendall's coefficient is (2/π)·arcsin(correlation).
+        correlation = np.sin(np.pi / 2 * kendall)
+        # S(t) = exp(−(t/scale)^shape) is ½ at the median, and its hazard goes with scale^−shape.
+        control_scale = median / np.log(2) ** (1 / shape)
+        treated_scale = control_scale / hazard_ratio ** (1 / shape)
         return cls(
-            margin1=weibull_min(shape, scale=scale / hazard_ratio ** (1 / shape)),
-            margin2=weibull_min(shape, scale=scale),
+            margin1=weibull_min(shape, scale=treated_scale),
+            margin2=weibull_min(shape, scale=control_scale),
             tau=tau,
             copula=GaussianCopula(round(float(correlation), 12)),
-            censoring=TrialCensoring(accrual, after, float(dropout)),
+            censoring=TrialCensoring(accrual, follow_up, float(dropout)),
             shared_censoring=True,
         )
 
     def _censoring_laws(self) -> list[Any]:
-        both = isinstance(self.censoring, list | tuple)
-        return list(self.censoring) if both else [self.censoring] * 2
+        """Return each arm's law of censoring."""
+        if isinstance(self.censoring, list | tuple):
+            return list(self.censoring)
+        return [self.censoring, self.censoring]
 
     def sample(self, n_pairs: int, random_state: Seed = None) -> pd.DataFrame:
         """Draw independent pairs.
@@ -181,14 +191,16 @@ class Scenario:
             A pair table.
         """
         rng = np.random.default_rng(draw_seed(random_state))
-        u, p, cut1, cut2 = rng.random((4, check_count("n_pairs", n_pairs)))
-        cuts = cut1, cut1 if self.shared_censoring else cut2
+        uniforms = rng.random((4, check_count("n_pairs", n_pairs)))
+        lifetimes = _lifetimes(self, uniforms[0], uniforms[1])
+        for_censoring = uniforms[[2, 2]] if self.shared_censoring else uniforms[[2, 3]]
+
         columns = []
-        for life, law, cut in zip(
-            _lifetimes(self, u, p), self._censoring_laws(), cuts, strict=True
-        ):
-            end = np.inf if law is None else quantile(law, _inside(cut))
-            columns += [np.minimum(life, end), (life <= end).astype(np.int64)]
+        for lifetime, law, p in zip(lifetimes, self._censoring_laws(), for_censoring, strict=True):
+            # X = min(T, C), and d = 1 if T ≤ C.
+            censoring = np.inf if law is None else quantile(law, _inside(p))
+            columns.append(np.minimum(lifetime, censoring))
+            columns.append((lifetime <= censoring).astype(np.int64))
         return pd.DataFrame(dict(zip(NAMES, columns, strict=True)))
 
     def true_theta(self) -> float:
@@ -203,15 +215,23 @@ class Scenario:
 
 
 def _lifetimes(scenario: Scenario, u: Array, p: Array) -> tuple[Array, Array]:
-    u, p = _inside(u), _inside(p)
-    v = _inside(partner(scenario.copula, u, p))
+    """Turn independent uniforms u and p into T1 = F1⁻¹(u) and T2 = F2⁻¹(v)."""
+    u = _inside(u)
+    v = _inside(partner(scenario.copula, u, _inside(p)))
     return quantile(scenario.margin1, u), quantile(scenario.margin2, v)
 
 
 def true_thetas(scenario: Scenario, horizons: Sequence[float] | Array) -> Array:
     """Return θ at each horizon."""
-    distinct, place = np.unique(np.array(horizons, float), return_inverse=True)
-    time1, time2 = _lifetimes(scenario, *qmc.Sobol(2, seed=0).random_base2(_LOG2_POINTS).T)
+    u, p = qmc.Sobol(2, seed=0).random_base2(_LOG2_POINTS).T
+    time1, time2 = _lifetimes(scenario, u, p)
     seen = np.ones(len(time1), dtype=bool)
     pairs = Sample(time1, seen, time2, seen, Clock().tolerance)
-    return np.array([(1 + SIGN[classify(pairs, tau)[1]].mean()) / 2 for tau in distinct])[place]
+
+    distinct, place = np.unique(np.array(horizons, float), return_inverse=True)
+    thetas = np.empty(len(distinct))
+    for i, tau in enumerate(distinct):
+        # θ = (1 + P(win) − P(loss))/2
+        _, cause = classify(pairs, tau)
+        thetas[i] = (1 + SIGN[cause].mean()) / 2
+    return thetas[place]

@@ -24,19 +24,25 @@ class TrialCensoring:
 
     def cdf(self, x: Any) -> Array:
         """Return the chance of censoring at or before each time."""
+        # P(C > t) = P(the trial is still open at t)·(1 − dropout)^t
         time = np.maximum(x, 0)
-        open_still = (
-            np.clip((self.end - time) / self.accrual, 0, 1) if self.accrual else time < self.end
-        )
-        return np.asarray(1 - open_still * (1 - self.dropout) ** time)
+        if self.accrual:
+            still_open = np.clip((self.end - time) / self.accrual, 0, 1)
+        else:
+            still_open = time < self.end
+        return np.asarray(1 - still_open * (1 - self.dropout) ** time)
 
     def ppf(self, q: Any) -> Array:
         """Return the quantiles."""
-        rate, stays = -np.log1p(-self.dropout), 1 - np.asarray(q, float)
-        if not rate:
-            return np.asarray(self.end - self.accrual * stays)
+        rate = -np.log1p(-self.dropout)
+        survival = 1 - np.asarray(q, float)
+        if rate == 0:
+            return np.asarray(self.end - self.accrual * survival)
         with np.errstate(divide="ignore"):
-            lost = -np.log(stays) / rate
-            # With y = rate·(end − t), the survival function gives y·exp(y) in closed form.
-            y = special.wrightomega(np.log(rate * self.accrual * stays) + rate * self.end)
-        return np.asarray(np.where(lost <= self.follow_up, lost, self.end - y / rate))
+            # Up to follow_up, only dropout censors: survival = exp(−rate·t).
+            early = -np.log(survival) / rate
+            # After it, survival = exp(−rate·t)·(end − t)/accrual. With y = rate·(end − t), that is
+            # y + log y = log(rate·accrual·survival) + rate·end, whose root is Wright's ω.
+            y = special.wrightomega(np.log(rate * self.accrual * survival) + rate * self.end)
+        late = self.end - y / rate
+        return np.asarray(np.where(early <= self.follow_up, early, late))
