@@ -25,6 +25,15 @@ def load_retinopathy() -> pd.DataFrame:
         ``type`` (juvenile if ``age`` is under 20, otherwise adult) and each eye's risk score,
         ``risk1`` and ``risk2``.
 
+    See Also
+    --------
+    load_leukemia, load_rats : The other paired studies.
+
+    References
+    ----------
+    Huster WJ, Brookmeyer R, Self SG (1989). Modelling paired survival data with covariates.
+    Biometrics 45, 145–156.
+
     Examples
     --------
     >>> from rte_learn.datasets import load_retinopathy
@@ -51,6 +60,15 @@ def load_leukemia() -> pd.DataFrame:
     -------
     DataFrame
         A pair table of weeks to relapse, with 6-mercaptopurine as arm 1.
+
+    See Also
+    --------
+    load_retinopathy, load_rats : The other paired studies.
+
+    References
+    ----------
+    Freireich EJ and others (1963). The effect of 6-mercaptopurine on the duration of
+    steroid-induced remissions in acute leukemia. Blood 21, 699–716.
 
     Examples
     --------
@@ -80,6 +98,16 @@ def load_rats() -> pd.DataFrame:
         200 pairs of times to a tumour, with the treated rat as arm 1, and the columns
         ``matched_set``, ``pair_weight`` and ``sex``. Pass the first two as ``groups`` and
         ``sample_weight``.
+
+    See Also
+    --------
+    load_retinopathy, load_leukemia : Studies with one control in each pair.
+
+    References
+    ----------
+    Mantel N, Bohidar NR, Ciminera JL (1977). Mantel–Haenszel analyses of litter-matched
+    time-to-response data, with modifications for recovery of interlitter information. Cancer
+    Research 37, 3863–3868.
 
     Examples
     --------
@@ -113,6 +141,16 @@ def load_rotterdam() -> pd.DataFrame:
         ``year`` of surgery, ``age``, ``meno`` (after the menopause), the tumour's ``size`` in mm
         and ``grade``, positive ``nodes``, the receptors ``pgr`` and ``er``, and ``chemo``.
 
+    See Also
+    --------
+    rte_learn.matching.match_cohort : Makes pairs from a cohort.
+    load_heart : A cohort in which treatment starts during follow-up.
+
+    References
+    ----------
+    Royston P, Altman DG (2013). External validation of a Cox prognostic model: principles and
+    methods. BMC Medical Research Methodology 13, 33.
+
     Examples
     --------
     >>> from rte_learn.datasets import load_rotterdam
@@ -135,6 +173,16 @@ def load_heart() -> pd.DataFrame:
         those who never were) and ``last_seen``, and whether the patient ``died`` then. The
         covariates are the ``age`` at acceptance and earlier bypass ``surgery``.
 
+    See Also
+    --------
+    rte_learn.matching.match_cohort : With ``treated_at``, it matches in risk sets.
+    load_rotterdam : A cohort whose treatment is known from the start.
+
+    References
+    ----------
+    Crowley J, Hu M (1977). Covariance analysis of heart transplant survival data. Journal of the
+    American Statistical Association 72, 27–36.
+
     Examples
     --------
     >>> from rte_learn.datasets import load_heart
@@ -142,6 +190,6 @@ def load_heart() -> pd.DataFrame:
     69
     """
     table = _read("heart")
-    return table.assign(
-        **{name: pd.to_datetime(table[name]) for name in ("accepted", "transplanted", "last_seen")}
-    )
+    for name in ("accepted", "transplanted", "last_seen"):
+        table[name] = pd.to_datetime(table[name])
+    return table
