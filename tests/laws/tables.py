@@ -1,0 +1,25 @@
+"""Read what only a report's text holds."""
+
+import re
+
+_NUMBER = r"\d[\d,]*(?:\.\d+)?"
+
+
+def table_with(report, row):
+    """Return the first table that has such a row, with its title and its note."""
+    tables = [part for part in str(report).split("\n\n") if part.startswith("Table ")]
+    return next((table for table in tables if re.search(rf"(?m)^ +{row}", table)), None)
+
+
+def numbers_in(text):
+    return [float(number.replace(",", "")) for number in re.findall(_NUMBER, text)]
+
+
+def counts_by_arm(report, row):
+    """Return a row's two counts, or None if no table has that row."""
+    found = re.search(rf"(?m)^ +{row}.*?  +([\d,]+) +([\d,]+)$", str(report))
+    return found and numbers_in(" ".join(found.groups()))
+
+
+def subjects_by_arm(report):
+    return counts_by_arm(report, "Subjects")

@@ -1,0 +1,84 @@
+"""Law 2: the route from a table to its report changes no estimate."""
+
+import pandas as pd
+import pytest
+
+from rte_learn import read_pairs
+from tests.laws.answers import answer_of, assert_same, assert_same_numbers, leaves
+from tests.laws.draw import build_study
+from tests.laws.routes import by_command, drawn, from_pairs, in_python
+from tests.laws.seeds import SEEDS
+from tests.laws.sources import SOURCES
+from tests.laws.tables import subjects_by_arm
+from tests.laws.writings import WRITINGS
+from tests.support import quiet
+
+pytestmark = [quiet, pytest.mark.parametrize("seed", SEEDS)]
+
+
+def test_the_command_equals_python(seed, tmp_path):
+    study, path = SOURCES["csv"](drawn(seed)[0], tmp_path)
+    found = by_command(study, path)
+    expected = in_python(study, path)
+    assert_same_numbers(found, expected)
+    if expected.refusal is None:
+        assert_same(leaves(found.data), leaves(expected.data))
+
+
+def test_how_the_table_is_written_changes_no_estimate(seed):
+    study, found = drawn(seed)
+    plain = build_study(seed, study.design, set(study.features) - set(WRITINGS))
+    but = ["/flow"]
+    if {"wide", "reused_controls"} <= set(study.features):
+        # The sets are then labelled by row and not by block, so a seed gives other resamples.
+        but.append(".*(pvalue|interval|ci_low|ci_high)")
+    if plain.features != study.features:
+        assert_same_numbers(found, in_python(plain), but)
+
+
+def test_the_order_of_the_rows_changes_nothing(seed):
+    study, expected = drawn(seed)
+    assert_same_numbers(in_python(study, study.table.sample(frac=1, random_state=seed)), expected)
+
+
+def without_attrs(pairs, folder):
+    pairs = pairs.copy()
+    pairs.attrs = {}
+    return pairs
+
+
+def shuffled(pairs, folder):
+    return pairs.sample(frac=1, random_state=0)
+
+
+def through_csv(pairs, folder):
+    pairs.to_csv(folder / "pairs.csv")
+    saved = answer_of(lambda answer: setattr(answer, "pairs", read_pairs(folder / "pairs.csv")))
+    assert not [message for message in saved.messages if "'own_" in message]
+    return saved.pairs
+
+
+def through_csv_and_pandas(pairs, folder):
+    pairs.to_csv(folder / "pairs.csv", index=False)
+    return pd.read_csv(folder / "pairs.csv")
+
+
+def test_a_pair_table_holds_all_that_matters(seed, tmp_path):
+    study, expected = drawn(seed)
+    if "durations" in study.features:  # CSV has none
+        study = study.in_days()
+        expected = in_python(study)
+    if study.design == "arms" or expected.refusal:
+        return
+    trips = [(without_attrs, through_csv), (shuffled, through_csv_and_pandas)][seed % 2]
+    for trip in trips:
+        found = from_pairs(study, trip(expected.pairs, tmp_path), expected.matcher)
+        assert_same_numbers(found, expected, but=["/flow", "/outcomes"])
+        assert subjects_by_arm(found.report) == subjects_by_arm(expected.report)
+        assert_same(_decided_by(found), _decided_by(expected))
+
+
+def _decided_by(answer):
+    """Return each outcome's wins and losses by its name, since CSV does not keep their order."""
+    rows = [row for row in answer.data["outcomes"] or [] if row["win"] + row["loss"] > 0]
+    return leaves({row["outcome"]: [row["win"], row["loss"]] for row in rows})
