@@ -1,6 +1,6 @@
 """The covariates in which partners differ, checked and coded for a correction."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,7 +13,12 @@ from rte_learn._base.vocabulary import option
 from rte_learn._base.warn import warn
 from rte_learn._data import tables
 from rte_learn._data.coding import Term, filled, terms_of
-from rte_learn._data.members import find_covariate, is_outcome_stem, members_of, own_covariates
+from rte_learn._data.members import (
+    differs_within_pairs,
+    find_covariate,
+    is_outcome_stem,
+    own_covariates,
+)
 from rte_learn._data.outcome_copies import refuse_outcomes
 from rte_learn._data.pairs import Pairs
 from rte_learn._data.subjects import stand_ins
@@ -24,6 +29,7 @@ from rte_learn.exceptions import DataWarning
 
 _ROUNDING = 1e-12  # a gap under this share of the values is none
 _COMPARED_PAIRS = 2500  # enough to recognize a copy of the outcome
+_Columns = tuple[Hashable, Hashable]  # a covariate's column for arm 1 and for arm 2
 
 
 class UncorrectableError(ValueError):
@@ -57,10 +63,39 @@ def correctable(pairs: Pairs) -> Pairs:
 
 
 def _table_of(pairs: Pairs) -> pd.DataFrame:
-    return pd.DataFrame() if pairs.table is None else as_frame("table", pairs.table)
+    if pairs.table is None:
+        return pd.DataFrame()
+    table = as_frame("table", pairs.table).copy(deep=False)
+    table.attrs = {}  # pandas copies these with every column that is taken
+    return table
 
 
-class _Column(NamedTuple):
+def _find(table: pd.DataFrame, names: Iterable[Hashable], role: str) -> dict[str, _Columns]:
+    """Return each covariate's name as the table has it, with its column for each arm."""
+    own = own_covariates(table)
+    found = {}
+    for name in names:
+        if str(name) in own:
+            found[str(name)] = own[str(name)]
+        else:
+            known_as, columns = find_covariate(table, name, role)
+            found[known_as] = columns
+    return found
+
+
+def _stacked(table: pd.DataFrame, columns: _Columns) -> pd.Series:
+    return pd.concat([table[column] for column in columns], ignore_index=True)
+
+
+def _partners_agree(table: pd.DataFrame, columns: _Columns) -> bool:
+    first, second = (table[column] for column in columns)
+    # The first rows nearly always settle it.
+    if differs_within_pairs(first.iloc[:100], second.iloc[:100]).any():
+        return False
+    return not differs_within_pairs(first, second).any()
+
+
+class _Coded(NamedTuple):
     """What one column of coded covariates means."""
 
     level: str | None
@@ -72,7 +107,7 @@ class _Column(NamedTuple):
 class Coding:
     """How some pairs' covariates were coded, so that other pairs can be coded alike."""
 
-    columns: dict[str, list[_Column]]
+    columns: dict[str, list[_Coded]]
     role: str
 
     def matrix(self, pairs: Pairs) -> Array:
@@ -80,12 +115,12 @@ class Coding:
         table = _table_of(pairs)
         coded: list[Array] = []
         for name, columns in self.columns.items():
-            values = members_of(table, name, self.role)[1]
-            coded += self._coded(name, columns, terms_of(name, values))
+            (in_table,) = _find(table, [name], self.role).values()
+            coded += self._coded(name, columns, terms_of(name, _stacked(table, in_table)))
         return np.column_stack([np.empty((2 * len(pairs), 0)), *coded])
 
     @staticmethod
-    def _coded(name: str, columns: list[_Column], terms: list[Term]) -> Iterator[Array]:
+    def _coded(name: str, columns: list[_Coded], terms: list[Term]) -> Iterator[Array]:
         found = {(term.level, term.is_missing): term.values for term in terms}
         n_members = len(terms[0].values)
         number = found.get((None, False), np.full(n_members, np.nan))
@@ -115,39 +150,36 @@ class Partners:
     asked: list[str]
 
     @classmethod
-    def of(cls, pairs: Pairs, names: object, role: str) -> "Partners":
+    def of(cls, pairs: Pairs, names: object, role: str, *, with_shared: bool) -> "Partners":
         """Code the named covariates, or for None all of the members' own.
 
-        ``role`` is the argument that names them, for messages.
+        ``role`` is the argument that names them, for messages. Covariates on which all partners
+        agree serve only the model, which asks for them by ``with_shared``.
         """
         table = _table_of(pairs)
         wanted = list(own_covariates(table)) if names is None else listed(names)
-        asked = _checked_names(table, wanted, role)
+        found = _checked(table, wanted, role)
         values = {}
         gaps = {}
         columns = {}
-        for name in asked:
-            terms = terms_of(name, members_of(table, name, role)[1])
+        for name, in_table in found.items():
+            if not with_shared and _partners_agree(table, in_table):
+                continue
+            terms = terms_of(name, _stacked(table, in_table))
             coded = filled(terms)
             rounding = _ROUNDING * np.abs(coded).max()
             gap = coded[: len(pairs)] - coded[len(pairs) :]
             if np.abs(gap).max() > rounding:
                 gaps[name] = gap
-            elif np.ptp(coded, axis=0).max() <= rounding:
+            elif not with_shared or np.ptp(coded, axis=0).max() <= rounding:
                 continue
             values[name] = coded
             means = coded.mean(axis=0)  # filling in the mean has not changed it
             columns[name] = [
-                _Column(term.level, term.is_missing, mean)
+                _Coded(term.level, term.is_missing, mean)
                 for term, mean in zip(terms, means, strict=True)
             ]
-        return cls(len(pairs), values, gaps, Coding(columns, role), asked)
-
-    def with_gaps(self) -> "Partners":
-        """Return the covariates in which some partners differ."""
-        values = {name: self.values[name] for name in self.gaps}
-        columns = {name: self.coding.columns[name] for name in self.gaps}
-        return replace(self, values=values, coding=Coding(columns, self.coding.role))
+        return cls(len(pairs), values, gaps, Coding(columns, role), list(found))
 
     def matrix(self) -> Array:
         """Return all the columns side by side."""
@@ -168,25 +200,21 @@ class Partners:
         )
 
 
-def _checked_names(table: pd.DataFrame, wanted: list[Hashable], role: str) -> list[str]:
-    """Return the covariates' names as the table has them. Refuse an outcome, by name or value."""
+def _checked(table: pd.DataFrame, names: list[Hashable], role: str) -> dict[str, _Columns]:
+    """Find the covariates, and refuse an outcome among them, by name or by value."""
     outcome_names = (*tables.NAMES, *tables.OWN_COLUMNS, tables.VERDICT_COLUMN)
-    found = {}
-    for name in wanted:
+    for name in names:
         if is_outcome_stem(table, name) or plain_name(name) in outcome_names:
             raise ValueError(
                 f"{role} names {name!r}, which was not known before treatment. Leave it out."
             )
-        known_as, columns = find_covariate(table, name, role)
-        found[known_as] = columns
+    found = _find(table, names, role)
     if found:
         _refuse_copies(table.iloc[:: max(len(table) // _COMPARED_PAIRS, 1)], found, role)
-    return list(found)
+    return found
 
 
-def _refuse_copies(
-    table: pd.DataFrame, covariates: dict[str, tuple[Hashable, Hashable]], role: str
-) -> None:
+def _refuse_copies(table: pd.DataFrame, covariates: dict[str, _Columns], role: str) -> None:
     message = (
         "The covariate {columns} repeats a time or an event flag, so correcting for it would "
         f"remove the very effect that is tested. Name in {role}= only what was known before "
@@ -198,7 +226,7 @@ def _refuse_copies(
         if first == second:
             shared[name] = table[first]
         else:
-            own[name] = pd.concat([table[first], table[second]], ignore_index=True)
+            own[name] = _stacked(table, (first, second))
     for times, events in _outcomes(table):
         if own:
             time = np.concatenate(times)

@@ -45,7 +45,7 @@ class ValueCorrection:
         if names == []:
             return nothing
         kept = correctable(pairs)
-        partners = Partners.of(kept, names, "adjust")
+        partners = Partners.of(kept, names, "adjust", with_shared=model_serves(kept))
         if not partners.gaps:
             if names is not None:
                 partners.warn_if_no_gap()
@@ -58,7 +58,6 @@ class ValueCorrection:
             warn_if_stopped_by_partner(OwnTimes.plain(kept), horizon)
         else:
             gap_regression(kept, partners)  # refuses what the test by gaps refuses
-            partners = partners.with_gaps()
 
         rows = correctable_rows(pairs)
         weight = np.ones(len(pairs)) if pairs.weight is None else pairs.weight

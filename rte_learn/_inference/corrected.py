@@ -123,7 +123,7 @@ class BiasCorrectedTest(PairedTest):
 
         pairs = correctable(pairs)
         fit = for_inference(pairs, self.tau, "widen")
-        partners = Partners.of(pairs, self.covariates, "covariates")
+        partners = Partners.of(pairs, self.covariates, "covariates", with_shared=method == "model")
         self._estimates: CorrectedEstimates | None = None
         if method == "gaps":
             theta, self.df_ = correct_by_gaps(pairs, fit, partners)
