@@ -6,8 +6,9 @@ from rte_learn._base.types import Tau
 from rte_learn._base.vocabulary import check_choice, count
 from rte_learn._base.warn import warn
 from rte_learn._core.aalen_johansen import TAILS, AalenJohansen
-from rte_learn._core.causes import CENSORED, LOSS, WIN, Outcomes, count_units
+from rte_learn._core.causes import CENSORED, Outcomes
 from rte_learn._core.estimate import Estimate
+from rte_learn._core.newcombe import FEW_SETS, decided_sets, has_few_decided_sets
 from rte_learn._core.timeline import not_after
 from rte_learn._data.pairs import Pairs
 from rte_learn._data.times import Clock
@@ -20,7 +21,6 @@ from rte_learn.exceptions import (
     UnresolvedTailWarning,
 )
 
-_FEW_SETS = 5
 _TAIL_RULE = {
     "widen": "It counts as ties, and widens intervals for theta.",
     "tie": "It counts as ties.",
@@ -49,7 +49,7 @@ def for_inference(pairs: Pairs, tau: Tau, tail: str) -> AalenJohansen:
     fit = aalen_johansen(pairs, tau, tail)
     pairs.warn_if_unused()
     warn_zero_se(fit.estimate)
-    _warn_few_sets(fit.outcomes)
+    _warn_few_sets(fit.outcomes, pairs.clustered)
     return fit
 
 
@@ -83,18 +83,18 @@ def warn_zero_se(estimate: Estimate) -> None:
     warn(message, DegenerateEstimateWarning)
 
 
-def _warn_few_sets(data: Outcomes) -> None:
+def _warn_few_sets(data: Outcomes, clustered: bool) -> None:
     """Warn where swapping whole sets assumes a symmetry that one treated subject lacks."""
-    if data.group is None:
+    if not has_few_decided_sets(data):
         return
-    wins, losses = (count_units(data.group, np.flatnonzero(data.cause == c)) for c in (WIN, LOSS))
-    if min(wins, losses) < _FEW_SETS:
-        warn(
-            f"Only {count(wins, 'matched set')} hold a win, and {losses:,} a loss. With fewer "
-            f"than {_FEW_SETS} of either, intervals and p-values can be too bold. Use a larger "
-            "tau, or more sets.",
-            FewDecidedPairsWarning,
-        )
+    n_with_win, n_with_loss = decided_sets(data)
+    unit = "cluster" if clustered else "matched set"
+    warn(
+        f"Only {count(n_with_win, unit)} hold a win, and {n_with_loss:,} a loss. With fewer than "
+        f"{FEW_SETS} of either, intervals and p-values can be too bold. Use a larger tau, or more "
+        f"{unit}s.",
+        FewDecidedPairsWarning,
+    )
 
 
 def _warn_unresolved(fit: AalenJohansen, clock: Clock) -> None:
