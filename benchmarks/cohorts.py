@@ -35,26 +35,6 @@ def misses(pairs: pd.DataFrame, truth: float) -> tuple[bool, bool]:
     return tuple(not covers(test.fit(pairs, **sets).confidence_interval_, truth) for test in tests)
 
 
-def matching_trial(n: int, share: float, options: dict, rng: Rng) -> dict[str, bool]:
-    """One matching serves four outcomes. The truth is θ for the matched treated and exact twins."""
-    X, treated = cohort(rng, n, share)
-    matcher, found = PairMatcher(**options).fit(X, treated), {}
-    a, b, c, _ = X.to_numpy().T
-    pairs = matcher.pair_table(1.0 + np.arange(n), np.ones(n))  # the times tell the rows
-    rows = pairs[["time1", "time2"]].to_numpy(int).T - 1
-    risks = {
-        "linear": 0.5 * a + 0.4 * b + 0.3 * c,
-        "curved": 0.5 * a + 0.3 * (b * b - 1) + 0.3 * a * c,
-    }
-    for (shape, risk), ratio in itertools.product(risks.items(), (1, 0.6)):
-        time, event = censored(rng, np.exp(risk) * np.where(treated, ratio, 1))
-        pairs[["time1", "time2"]], pairs[["event1", "event2"]] = time[rows].T, event[rows].T
-        rate = np.exp(risk[np.unique(rows[0])])
-        plain, corrected = misses(pairs, true_theta(ratio * rate, rate, 1).mean())
-        found |= {f"{shape} {ratio}: plain": plain, f"{shape} {ratio}: corrected": corrected}
-    return found
-
-
 def sorted_trial(share: float, rng: Rng) -> dict[str, bool]:
     X, treated = cohort(rng, 1000, share, discrete=True)
     time, event = censored(rng, np.exp(X.to_numpy()[:, :3] @ [0.5, 0.4, 0.3]))
@@ -75,17 +55,6 @@ def plain_trial(n: int, rate: float, rng: Rng) -> dict[str, bool]:
     return dict(zip(("plain", "corrected"), misses(pairs, true_theta(rate, 1, 1)), strict=True))
 
 
-def matching(count: int) -> None:
-    for n, method in itertools.product((1000, 4000), ("nearest", "optimal")):
-        trials = {
-            f"{share:.0%} treated, 1:{k}": partial(
-                matching_trial, n, share, {"method": method, "n_controls": k}
-            )
-            for share, k in itertools.product((0.1, 0.45), (1, 3))
-        }
-        show_rates(f"Intervals that miss, by hazard ratio: {n} rows, {method}", trials, count // 2)
-
-
 def correction(count: int) -> None:
     trials = {
         f"discrete cohort sorted by outcome, {share:.0%} treated": partial(sorted_trial, share)
@@ -99,13 +68,19 @@ def correction(count: int) -> None:
     show_rates("Intervals that miss", trials, count // 2)
 
 
-def risk_set_trial(n: int, crossover: str, exact: bool, rng: Rng) -> dict[str, bool]:
-    """There is no effect, and sicker subjects are treated sooner."""
-    X = cohort(rng, n, 0.5, discrete=exact)[0][["a", "b", "c"]]
+def waiting_cohort(rng: Rng, n: int, discrete: bool) -> tuple:
+    """Return covariates, times of treatment, ends and flags. The sicker are treated sooner."""
+    X = cohort(rng, n, 0.5, discrete)[0][["a", "b", "c"]]
     end, event = censored(rng, 0.7 * np.exp(X.to_numpy() @ [0.5, 0.4, 0.3]))
     wait = rng.exponential(size=n) / np.exp(X.to_numpy() @ [0.6, 0.5, 0.4] - 0.7)
+    return X, np.where(wait < end, wait, np.nan), end, event
+
+
+def risk_set_trial(n: int, crossover: str, exact: bool, rng: Rng) -> dict[str, bool]:
+    """There is no effect."""
+    X, treated_at, end, event = waiting_cohort(rng, n, discrete=exact)
     matcher = RiskSetMatcher(crossover=crossover, exact=list(X) if exact else None)
-    pairs = matcher.fit(X, np.where(wait < end, wait, np.nan), end=end).pair_table(event)
+    pairs = matcher.fit(X, treated_at, end=end).pair_table(event)
     found = dict(zip(("plain", "corrected"), misses(pairs, 0.5), strict=True))
     if crossover == "censor":
         adjusted = rte.AdjustedTreatmentEffect(1, penalizer=0.01).fit(
@@ -189,4 +164,4 @@ def adjusted(count: int) -> None:
     show_rates("400 pairs with dropout that depends on a covariate", trials, count)
 
 
-PARTS = (matching, correction, risk_sets, hidden_bias, adjusted)
+PARTS = (correction, risk_sets, hidden_bias, adjusted)
