@@ -1,6 +1,9 @@
-"""The Aalen–Johansen estimate of θ."""
+"""The Aalen–Johansen estimate of θ.
 
-from dataclasses import dataclass
+The formulas are in docs/method.md, "The product-limit estimate", "Pseudo-values" and "The tail".
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -18,7 +21,7 @@ class AalenJohansen:
     """θ̂ and what derives from it. Arrays are in sorted order and computed on first use."""
 
     outcomes: Outcomes
-    tail: str
+    tail: str  # one of TAILS
 
     @cached_property
     def limit(self) -> ProductLimit:
@@ -28,7 +31,7 @@ class AalenJohansen:
 
     @property
     def unresolved(self) -> float:
-        """The probability with no known outcome by a given τ."""
+        """u, the probability with no known outcome by a given τ."""
         return 0.0 if self.outcomes.tau is None else float(self.limit.left)
 
     @property
@@ -39,19 +42,21 @@ class AalenJohansen:
 
     @cached_property
     def _mean(self) -> tuple[Array, Array]:
+        """A = F_win − F_loss = 2θ̂ − 1, and each seen outcome's contrast."""
         return self.limit.mean(self.outcomes.sign, self.tail_sign)
 
     @cached_property
     def derivative(self) -> Array:
         """∂θ̂/∂w for each pair."""
-        return self.limit.derivative(self._mean[1] / 2)
+        _, contrast = self._mean
+        return self.limit.derivative(contrast / 2)
 
     @property
     def pseudo_values(self) -> Array:
         """θ̂ + (Σw)·∂θ̂/∂w for each pair."""
         data = self.outcomes
-        total = len(data.time) if data.weight is None else data.weight.sum()
-        return np.asarray(self.estimate.value + total * self.derivative)
+        total_weight = len(data.time) if data.weight is None else data.weight.sum()
+        return np.asarray(self.estimate.value + total_weight * self.derivative)
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -82,39 +87,34 @@ class AalenJohansen:
 
     def probability(self, cause: int) -> float:
         """Return the cumulative incidence of a cause at the horizon."""
-        leftover = self.limit.left if cause == TIE and self.outcomes.tau is None else 0.0
-        return float(self.masses(cause).sum() + leftover)
+        incidence = self.masses(cause).sum()
+        if cause == TIE and self.outcomes.tau is None:  # what is left at the end counts as ties
+            incidence += self.limit.left
+        return float(incidence)
 
     def chance(self, cause: int) -> Estimate:
         """Return the probability of a win or of a loss."""
-        contrast = self.limit.mean(1.0 * (self.outcomes.seen == cause))[1]
-        data = self.outcomes
-        influence = self.limit.derivative(contrast) * data.weight_or_ones
-        return Estimate(
-            self.probability(cause),
-            influence,
-            data.row_group,
-            data.cause != CENSORED,
-            causes=Causes(data, frozenset([cause])),
-            order=data.place,
-        )
+        _, contrast = self.limit.mean(1.0 * (self.outcomes.seen == cause))
+        estimate = self.estimate_of(self.probability(cause), self.limit.derivative(contrast))
+        return replace(estimate, causes=Causes(self.outcomes, frozenset([cause])))
 
     @property
     def bounds(self) -> tuple[float, float]:
         """θ if all the unresolved probability were losses, and if it were wins."""
-        low = self.estimate.value - (1 + self.tail_sign) * self.unresolved / 2
+        counted_for_arm1 = (1 + self.tail_sign) * self.unresolved / 2
+        low = self.estimate.value - counted_for_arm1
         return max(low, 0.0), min(low + self.unresolved, 1.0)
 
     def outcome_weights(self) -> Array:
         """Return each pair's probability; the pairs censored last share what is left."""
         data = self.outcomes
-        weights = np.zeros(len(data.time))
-        weights[data.events] = self.limit.mass
+        probability = np.zeros(len(data.time))
+        probability[data.events] = self.limit.mass
         if self.limit.left > 0:
-            last = (data.time == data.time[-1]) & (data.cause == CENSORED)
-            share = last * data.weight_or_ones
-            weights += self.limit.left * share / share.sum()
-        return weights
+            is_censored_last = (data.time == data.time[-1]) & (data.cause == CENSORED)
+            weight = is_censored_last * data.weight_or_ones
+            probability += self.limit.left * weight / weight.sum()
+        return probability
 
 
 def _plain_influence(data: Outcomes, limit: ProductLimit, contrast: Array) -> Array:

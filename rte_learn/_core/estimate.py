@@ -1,8 +1,12 @@
-"""An estimate with its influence values: the one source of standard errors and intervals."""
+"""An estimate with its influence values: the one source of standard errors and intervals.
+
+The formulas are in docs/method.md, "Functions of estimates", "P-values and intervals",
+"A standard error of 0" and "The small-sample interval".
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +24,6 @@ from rte_learn._core.intervals import (
     studentize,
 )
 from rte_learn._core.product_limit import ZERO_SE
-from rte_learn._core.timeline import unsort
 
 PROBABILITY = (0.0, 1.0)
 UNBOUNDED = (0.0, np.inf)
@@ -43,9 +46,15 @@ def standard_error(influence: Array, group: Array | None) -> float:
 
 
 def zero_se_bounds(share: Any, n_seen: Any, alpha: float, widening: Any = 0.0) -> tuple[Any, Any]:
-    """Return the interval for se = 0, where a share q of unlike pairs could have gone unseen."""
-    kept = np.where(n_seen > 0, alpha ** (1 / np.maximum(n_seen, 1)), 0.0)
-    return share * kept - widening, 1 - (1 - share) * kept + widening
+    """Return the interval for a probability whose se is 0, at the one-sided error rate α.
+
+    With k outcomes seen, all alike, a share q = 1 − α^(1/k) of unlike ones could have gone unseen.
+    """
+    alike = np.where(n_seen > 0, alpha ** (1 / np.maximum(n_seen, 1)), 0.0)  # 1 − q
+    # From θ̂(1 − q) to θ̂(1 − q) + q
+    low = share * alike
+    high = 1 - (1 - share) * alike
+    return low - widening, high + widening
 
 
 def divide(top: float, bottom: float) -> float:
@@ -78,13 +87,12 @@ class Estimate:
     """
 
     raw: float  # the value before it is held within its bounds
-    influence: Any  # an array or a `Deferred`: read it as `by_row`
+    influence: Array | Deferred  # read it as `by_row`
     group: Array | None  # each row's independent unit; None if each row is one
     seen: Array  # whether each row's outcome was seen
     widening: float = 0.0  # u/2 when an unresolved tail widens the interval
     bounds: Interval = PROBABILITY  # no upper one makes it a ratio, with intervals on the log scale
     causes: Causes | None = None
-    order: Array | None = None  # the row of each entry of ``influence`` and ``seen``, if sorted
 
     @property
     def _is_ratio(self) -> bool:
@@ -92,16 +100,15 @@ class Estimate:
 
     @property
     def _width(self) -> float:
-        return 1.0 if self._is_ratio else (self.bounds[1] - self.bounds[0]) or 1.0
-
-    def _unsorted(self, values: Array) -> Array:
-        return values if self.order is None else unsort(values, self.order, len(values))
+        """The distance between the bounds, which is the scale of rounding errors."""
+        low, high = self.bounds
+        return high - low if low < high < np.inf else 1.0
 
     @cached_property
     def by_row(self) -> Array:
         """Each row's influence value."""
         if not isinstance(self.influence, Deferred):
-            return self._unsorted(self.influence)
+            return self.influence
         if self.influence.compute is None:
             raise ValueError("A condensed estimate has no influence values left to combine.")
         return self.influence.compute()
@@ -134,7 +141,7 @@ class Estimate:
     @cached_property
     def n_seen(self) -> int:
         """The number of independent units with an outcome that was seen."""
-        return count_units(self.group, np.flatnonzero(self._unsorted(self.seen)))
+        return count_units(self.group, np.flatnonzero(self.seen))
 
     @property
     def widened_se(self) -> float:
@@ -143,7 +150,7 @@ class Estimate:
 
     def _like(self, raw: float, influence: Array, widening: float, bounds: Interval) -> "Estimate":
         """Return another estimate on these rows."""
-        return Estimate(raw, influence, self.group, self._unsorted(self.seen), widening, bounds)
+        return Estimate(raw, influence, self.group, self.seen, widening, bounds)
 
     def mapped(self, shift: float, factor: float) -> "Estimate":
         """Return shift + factor × this estimate."""
@@ -180,8 +187,7 @@ class Estimate:
         self, other: "Estimate", raw: float, influence: Array, widening: float, bounds: Interval
     ) -> "Estimate":
         """Return a function of two estimates. A row's outcome was seen if it was seen for both."""
-        seen = self._unsorted(self.seen) & other.mapped(0, 1).seen
-        return Estimate(raw, influence, self.group, seen, widening, bounds)
+        return Estimate(raw, influence, self.group, self.seen & other.seen, widening, bounds)
 
     def __add__(self, other: "Estimate") -> "Estimate":
         self._check_same_pairs(other)
@@ -222,7 +228,7 @@ class Estimate:
         return float(np.clip(covariance / (self.se * other.se), -1, 1))
 
     def condensed(self) -> "Estimate":
-        """Return an estimate with the same Wald intervals, that keeps far less in memory."""
+        """Return an estimate with the same Wald intervals, but no influence values to keep."""
         seen = np.broadcast_to(True, self.n_seen)
         return Estimate(self.raw, Deferred(self.se, None), None, seen, self.widening, self.bounds)
 
@@ -235,7 +241,7 @@ class Estimate:
     ) -> Interval:
         """Return the values that the test does not reject: by default, Wald's interval."""
         reference = reference or Normal()
-        rate = alpha / 2 if alternative == "two-sided" else alpha
+        rate = alpha / 2 if alternative == "two-sided" else alpha  # of errors on one side
         low, high = self.bounds
         if alternative != "less":
             low = self._end(1, reference.critical(rate, 1), rate, scale)
@@ -273,19 +279,22 @@ class Estimate:
         return self.row(self.interval(alpha, scale, self.small_sample_reference(scale)))
 
     def _end(self, side: int, critical: float, rate: float, scale: str) -> float:
-        """Return the lower (+1) or the upper (−1) end."""
+        """Return φ⁻¹(φ(value) − critical·φ′(value)·se): the lower (+1) or the upper (−1) end."""
         low, high = self.bounds
+        distance = -critical * self.widened_se
         if self._is_ratio:
-            if not self.se > 0:
-                return self.bounds[side < 0]
-            return float(LOG.shifted(self.value, -critical * self.widened_se))
+            if self.se > 0:
+                return float(LOG.shifted(self.value, distance))
+            return low if side > 0 else high
         # The scales are for a share: how far the value lies between its bounds.
-        share, width = (self.value - low) / self._width, self._width
+        width = self._width
+        share = (self.value - low) / width
         if self.se == 0:
-            end = zero_se_bounds(share, self.n_seen, rate, self.widening / width)[side < 0]
+            lowest, highest = zero_se_bounds(share, self.n_seen, rate, self.widening / width)
+            end = lowest if side > 0 else highest
         else:
             phi = SCALES[scale if 0 < share < 1 else "linear"]  # at a bound, only a line goes on
-            end = phi.shifted(share, -critical * self.widened_se / width)
+            end = phi.shifted(share, distance / width)
         return min(max(low + width * float(end), low), high)
 
     def row(self, interval: Interval) -> Row:
@@ -325,25 +334,36 @@ def infer(
     theta = estimate.value
     if estimate.se > 0 and not 0 < theta < 1:
         scale = "linear"  # as for the interval of a corrected θ that was held at a bound
-    statistic = float(
-        studentize(np.array([theta]), np.array([estimate.widened_se]), null_value, scale)[0]
-    )
-
-    def zero_se_tail(side: int) -> float:
-        seen, null = (theta, null_value) if side > 0 else (1 - theta, 1 - null_value)
-        null += estimate.widening
-        return 1.0 if null >= seen else float((null / seen) ** estimate.n_seen)
-
+    (statistic,) = studentize(np.array([theta]), np.array([estimate.widened_se]), null_value, scale)
     if estimate.se == 0:
-        p = combine_tails(zero_se_tail, alternative)
+        p = combine_tails(partial(_zero_se_tail, estimate, null_value), alternative)
     else:
-        p = pvalue(statistic, reference, alternative)
-    low, high = estimate.interval(alpha, scale, reference, alternative)
-    # A null value that sits on an end of the interval goes to the side that p chose.
-    if p > alpha and max(low - null_value, null_value - high) < 1e-12:
-        low, high = min(low, null_value), max(high, null_value)
-    elif p <= alpha and 0 <= null_value - low < 1e-12:
-        low = float(np.nextafter(null_value, 1))
-    elif p <= alpha and 0 <= high - null_value < 1e-12:
-        high = float(np.nextafter(null_value, 0))
-    return statistic, p, (low, high)
+        p = pvalue(float(statistic), reference, alternative)
+    ends = estimate.interval(alpha, scale, reference, alternative)
+    return float(statistic), p, _agreeing(ends, null_value, is_rejected=p <= alpha)
+
+
+def _zero_se_tail(estimate: Estimate, null_value: float, side: int) -> float:
+    """Return the α at which the lower (+1) or upper (−1) end of `zero_se_bounds` is θ₀."""
+    theta = estimate.value
+    if side < 0:  # the mirror image
+        theta = 1 - theta
+        null_value = 1 - null_value
+    # θ̂·α^(1/k) − u/2 = θ₀, so α = ((θ₀ + u/2)/θ̂)^k
+    widened_null = null_value + estimate.widening
+    if widened_null >= theta:
+        return 1.0
+    return float((widened_null / theta) ** estimate.n_seen)
+
+
+def _agreeing(ends: Interval, null_value: float, is_rejected: bool) -> Interval:
+    """Move an end that is θ₀ but for rounding to the side of it that the p-value chose."""
+    low, high = ends
+    if not is_rejected:
+        if max(low - null_value, null_value - high) < 1e-12:
+            return min(low, null_value), max(high, null_value)
+    elif 0 <= null_value - low < 1e-12:
+        return float(np.nextafter(null_value, 1)), high
+    elif 0 <= high - null_value < 1e-12:
+        return low, float(np.nextafter(null_value, 0))
+    return ends
