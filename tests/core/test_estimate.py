@@ -163,3 +163,12 @@ def test_one_event_against_twenty_excludes_a_hazard_ratio_of_one():
     assert fit.ratio_ == approx(0.044, abs=5e-4)
     assert fit.confidence_interval() == approx(fit.ratio_ * np.exp([-reach, reach]))
     assert fit.confidence_interval()[1] < 0.5
+
+
+def test_a_competing_event_counts_as_tau_in_the_restricted_mean():
+    # Arm 1 has the event at 1, a competing one at 2, a censoring at 3 and the event at 4.
+    time, event = np.array([1.0, 2, 3, 4, 9]), np.array([1, 1, 0, 1, 0], bool)
+    counted = np.array([[1, 0, 0, 1, 0], [1, 1, 0, 1, 0]], bool)
+    first, second = TwoArms(Sample(time, event, time, event, 0.0), 6.0).restricted_means(counted)
+    assert first.value == approx(6 - (6 - 1) * 0.2 - (6 - 4) * 0.3)
+    assert second.value == approx(first.value - (6 - 2) * 0.2)
