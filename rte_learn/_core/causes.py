@@ -1,4 +1,4 @@
-"""Recast pairs as competing risks: who fails first, and when."""
+"""Recast pairs as competing risks, by who fails first and when: docs/method.md, "Causes"."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +10,10 @@ import pandas as pd
 from rte_learn._base.types import Array
 from rte_learn._core.timeline import not_after, sort_times, unsort
 
-CENSORED, LOSS, WIN, TIE = 0, 1, 2, 3
+CENSORED = 0
+LOSS = 1
+WIN = 2
+TIE = 3
 SIGN = np.array([0.0, -1.0, 1.0, 0.0])  # by cause
 
 
@@ -31,34 +34,39 @@ class Sample(NamedTuple):
         if self.weight is None or self.weight.all():
             return self, None
         rows = np.flatnonzero(self.weight)
-        kept = {k: v[rows] for k, v in self._asdict().items() if isinstance(v, np.ndarray)}
+        fields = self._asdict().items()
+        kept = {name: field[rows] for name, field in fields if isinstance(field, np.ndarray)}
         return self._replace(**kept), rows  # type: ignore[arg-type]
 
 
 def classify(pairs: Sample, tau: float | None) -> tuple[Array, Array]:
-    """Return each pair's time Z and its cause."""
-    return _classify(pairs, tau)[:2]
+    """Return each pair's time Z = min(X1, X2, τ) and its cause."""
+    time, cause, _ = _classify(pairs, tau)
+    return time, cause
 
 
 def _classify(pairs: Sample, tau: float | None) -> tuple[Array, Array, Array]:
-    """Also return the rows that only an event at τ itself would decide."""
+    """Also return the rows that an event at τ itself would decide, where those count as ties."""
     tolerance = pairs.tolerance
+    no_rows = np.empty(0, np.intp)
     time = np.minimum(pairs.time1, pairs.time2)
     fails1 = pairs.event1 & not_after(pairs.time1, time, tolerance)
     fails2 = pairs.event2 & not_after(pairs.time2, time, tolerance)
-    cause = fails1.view(np.int8) + 2 * fails2.view(np.int8)
-    missed = np.empty(0, np.intp)
-    if tau is not None:
-        reached = np.flatnonzero(not_after(tau, time, tolerance))
-        exact = reached[not_after(time[reached], tau, tolerance)]
-        decided = exact[fails1[exact] != fails2[exact]]
-        verdicts = cause[decided]
-        time[reached], cause[reached] = tau, TIE
-        if pairs.includes_tau:
-            cause[decided] = verdicts
-        else:
-            missed = decided
-    return time, cause, missed
+    # The codes add up: neither is CENSORED, and both are a TIE.
+    cause = fails1.view(np.int8) + WIN * fails2.view(np.int8)
+    if tau is None:
+        return time, cause, no_rows
+
+    reach_tau = np.flatnonzero(not_after(tau, time, tolerance))
+    end_at_tau = reach_tau[not_after(time[reach_tau], tau, tolerance)]
+    decided_at_tau = end_at_tau[fails1[end_at_tau] != fails2[end_at_tau]]
+    verdicts_at_tau = cause[decided_at_tau]
+    time[reach_tau] = tau
+    cause[reach_tau] = TIE
+    if not pairs.includes_tau:
+        return time, cause, decided_at_tau
+    cause[decided_at_tau] = verdicts_at_tau
+    return time, cause, no_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +81,7 @@ class Outcomes:
     cause: Array
     weight: Array | None
     group: Array | None  # numbered by first appearance; None if no two pairs share a group
-    n_rows: int
+    n_rows: int  # in the caller's table, those of weight 0 included
     tau: float | None
     includes_tau: bool  # whether verdicts at τ count
     missed: Array  # the caller's rows that would be decided at τ itself, if those counted
@@ -121,7 +129,8 @@ def sort_outcomes(pairs: Sample, tau: float | None) -> Outcomes:
     """Classify and sort the pairs."""
     kept, rows = pairs.without_zero_weights()
     time, cause, missed = _classify(kept, tau)
-    order, time = sort_times(time, pairs.tolerance, TIE - cause, kept.weight, kept.group)
+    censored_last = TIE - cause
+    order, time = sort_times(time, pairs.tolerance, censored_last, kept.weight, kept.group)
     return Outcomes(
         order=order if rows is None else rows[order],
         time=time,
@@ -146,4 +155,6 @@ def renumber(group: Array) -> Array | None:
 
 def count_units(group: Array | None, rows: Array) -> int:
     """Count the independent units, pairs or groups, among the given positions."""
-    return len(rows) if group is None else int(np.count_nonzero(np.bincount(group[rows])))
+    if group is None:
+        return len(rows)
+    return int(np.count_nonzero(np.bincount(group[rows])))

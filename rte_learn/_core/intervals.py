@@ -1,4 +1,7 @@
-"""Scales, studentized statistics, and the distributions that they are referred to."""
+"""Scales, studentized statistics, and the distributions that they are referred to.
+
+The formulas are in docs/method.md, "Tests and intervals" and "P-values and intervals".
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,7 +26,7 @@ class Scale(NamedTuple):
     inverse_slope: Callable[[Any], Any]
 
     def shifted(self, value: Any, distance: Any) -> Any:
-        """Move a value by a distance in its own unit, along this scale. Intervals end there."""
+        """Return φ⁻¹(φ(value) + φ′(value)·distance), which is where an interval ends."""
         with np.errstate(all="ignore"):
             return self.inverse(self.forward(value) + distance / self.inverse_slope(value))
 
@@ -50,13 +53,16 @@ def studentize(
     with np.errstate(all="ignore"):
         statistic = phi.forward(theta) - phi.forward(centre)
         statistic /= se
-        undefined = se < ZERO_SE
+        is_undefined = se < ZERO_SE
         if scale != "linear":
             statistic *= phi.inverse_slope(theta)
-            undefined |= (np.minimum(theta, 1 - theta) < ZERO_SE) | (centre in (0, 1))
-        if undefined.any():
-            gap = theta[undefined] - centre
-            statistic[undefined] = np.where(np.abs(gap) < ZERO_SE, 0.0, gap / fallback_se)
+            # φ is infinite at 0 and 1.
+            is_undefined |= np.minimum(theta, 1 - theta) < ZERO_SE
+            is_undefined |= centre in (0, 1)
+        if is_undefined.any():
+            distance = theta[is_undefined] - centre
+            is_zero = np.abs(distance) < ZERO_SE
+            statistic[is_undefined] = np.where(is_zero, 0.0, distance / fallback_se)
     return np.asarray(statistic)
 
 
@@ -111,52 +117,61 @@ class Resampled(Reference):
     values: Array
     exact: bool = False
 
-    def _pvalue(self, beyond: int) -> float:
-        size = len(self.values)
-        return max(beyond, 1) / size if self.exact else (beyond + 1) / (size + 1)
+    def _pvalue(self, n_beyond: int) -> float:
+        """Return (b + 1)/(B + 1) for b of B sampled resamples, or max(b, 1)/B if enumerated."""
+        n_resamples = len(self.values)
+        if self.exact:
+            return max(n_beyond, 1) / n_resamples
+        return (n_beyond + 1) / (n_resamples + 1)
 
     def tail(self, statistic: float, side: int) -> float:
         """Return the p-value in the upper (+1) or lower (−1) tail."""
-        edge = _nudge(statistic, -side)
-        beyond = self.values >= edge if side > 0 else self.values <= edge
-        return self._pvalue(int(np.count_nonzero(beyond)))
+        edge = _nudge(statistic, -side)  # resamples that tie with the statistic count
+        is_beyond = self.values >= edge if side > 0 else self.values <= edge
+        return self._pvalue(int(np.count_nonzero(is_beyond)))
 
     def critical(self, alpha: float, side: int) -> float:
         """Return the value beyond which `tail` is at most ``alpha``."""
-        size = len(self.values)
+        n_resamples = len(self.values)
         # The most resamples that may lie beyond a rejected statistic.
-        beyond = min(int(alpha * size) + 1, size - 1)
-        while beyond >= 0 and self._pvalue(beyond) > alpha:
-            beyond -= 1
-        if beyond < 0:
+        n_beyond = min(int(alpha * n_resamples) + 1, n_resamples - 1)
+        while n_beyond >= 0 and self._pvalue(n_beyond) > alpha:
+            n_beyond -= 1
+        if n_beyond < 0:  # no p-value is that small
             return side * np.inf
-        return _nudge(
-            side * _largest(self.values * side if side < 0 else self.values, beyond), side
-        )
+        outwards = self.values if side > 0 else -self.values
+        return _nudge(side * _largest(outwards, n_beyond), side)
 
     def is_floor(self, pvalue: float, sides: int) -> bool:
         """Tell whether no sampled resample was as extreme as the statistic."""
-        return not self.exact and pvalue < min(1, (sides + 0.5) / (len(self.values) + 1))
+        # With b = 0, p is sides/(B + 1). The half allows for rounding.
+        just_over_least = (sides + 0.5) / (len(self.values) + 1)
+        return not self.exact and pvalue < min(1, just_over_least)
 
 
 def _largest(values: Array, rank: int) -> float:
     """Return the value that has ``rank`` others above it."""
     if len(values) > 50_000:
-        # Selecting among the few values that can qualify is several times faster.
+        # Selecting among the few values that can qualify is several times faster. Every 64th
+        # value gives a threshold that is nearly always low enough.
         sample = np.sort(values[::64])
-        floor = sample[max(len(sample) - 1 - rank // 50 - 20, 0)]
-        top = values.take(np.flatnonzero(values >= floor))
-        values = top if len(top) > rank else values
+        generous_rank = min(rank // 50 + 20, len(sample) - 1)
+        threshold = sample[-1 - generous_rank]
+        candidates = values.take(np.flatnonzero(values >= threshold))
+        if len(candidates) > rank:
+            values = candidates
     return float(np.partition(values, -1 - rank)[-1 - rank])
 
 
 def _nudge(value: float, side: int) -> float:
     """Move a statistic just past those that differ from it only by rounding."""
-    return value if np.isinf(value) else value + side * _TIE_TOLERANCE * (1 + abs(value))
+    if np.isinf(value):
+        return value
+    return value + side * _TIE_TOLERANCE * (1 + abs(value))
 
 
 def combine_tails(tail: Callable[[int], float], alternative: str) -> float:
-    """Return the p-value from each tail's."""
+    """Return the p-value from each tail's: for two sides, twice the smaller."""
     if alternative == "two-sided":
         p = 2 * min(tail(1), tail(-1))
     else:

@@ -1,4 +1,4 @@
-"""Sort times once, merging those that differ only by rounding."""
+"""Sort times, merging those that differ only by rounding: docs/method.md, "Tied times"."""
 
 import numpy as np
 
@@ -19,20 +19,25 @@ def sort_times(
     """
     order = np.argsort(time)
     time = time.take(order)
-    joined = not_after(time[1:], time[:-1], tolerance)
-    if not joined.any():
+    agrees_with_next = not_after(time[1:], time[:-1], tolerance)
+    if not agrees_with_next.any():
         return order, time
-    follows, leads = np.append(False, joined), np.append(joined, False)
-    tied = np.flatnonzero(follows | leads)
-    starts = ~follows[tied]
-    run = np.cumsum(starts) - 1
-    time[tied] = time[tied[starts]][run]
+
+    # Only the positions in a tie are touched. Each tie takes its earliest time.
+    follows_its_like = np.append(False, agrees_with_next)
+    precedes_its_like = np.append(agrees_with_next, False)
+    tied = np.flatnonzero(follows_its_like | precedes_its_like)
+    opens_tie = ~follows_its_like[tied]
+    tie_number = np.cumsum(opens_tie) - 1
+    tie_time = time[tied[opens_tie]]
+    time[tied] = tie_time[tie_number]
+
     rows = order[tied]
-    key = run * 4 + tiebreak[rows]
+    first_key = tie_number * 4 + tiebreak[rows]
     # NumPy sorts short integers in linear time.
-    keys = [key.astype(np.min_scalar_type(key.max()))]
-    keys += [extra[rows] for extra in further if extra is not None]
-    order[tied] = rows[np.lexsort(keys[::-1])]
+    keys = [first_key.astype(np.min_scalar_type(first_key.max()))]
+    keys += [key[rows] for key in further if key is not None]
+    order[tied] = rows[np.lexsort(keys[::-1])]  # its last key counts most
     return order, time
 
 
