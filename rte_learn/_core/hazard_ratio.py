@@ -1,4 +1,7 @@
-"""The hazard ratio of arm 1 to arm 2: over all members, and within the pairs."""
+"""The hazard ratio of arm 1 to arm 2: over all members, and within the pairs.
+
+The formulas are in docs/method.md, "The hazard ratio". No pair here may have the weight 0.
+"""
 
 import numpy as np
 
@@ -11,33 +14,49 @@ from rte_learn._core.estimate import UNBOUNDED, Estimate, by_unit, divide
 
 def between_arms(pairs: Sample, tau: float | None) -> tuple[Estimate, float]:
     """Return Cox's ratio for the arm alone, and a z statistic for its change over time."""
-    n, pooled = len(pairs.time1), Pooled.of(*members(pairs, tau), pairs.tolerance)
-    treated, step, seen = pooled.order < n, pooled.step, np.ones(n, bool)
-    # An event tells the arms apart only while both are at risk.
-    telling = pooled.event & (step <= min(step[treated][-1], step[~treated][-1]))
-    counts = int(np.sum(telling & treated)), int(np.sum(telling & ~treated))
-    if not all(counts):
-        return Estimate(divide(*counts), np.full(n, np.nan), pairs.group, seen, 0, UNBOUNDED), 0.0
-    weight = np.ones(2 * n) if pairs.weight is None else pairs.weight[pooled.order % n]
-    model = Cox(treated[:, None] - 0.5, step, pooled.event, weight, 0.0)
-    coef = model.solve()[0]
-    influence, schoenfeld = (values[:, 0] for values in model.residuals(coef))
-    ratio = float(np.exp(coef[0]))
+    n_pairs = len(pairs.time1)
+    pooled = Pooled.of(*members(pairs, tau), pairs.tolerance)
+    is_treated = pooled.order < n_pairs
+    step = pooled.step
+
+    def ratio_estimate(ratio: float, influence: Array) -> Estimate:
+        return Estimate(ratio, influence, pairs.group, np.ones(n_pairs, bool), bounds=UNBOUNDED)
 
     def by_pair(values: Array) -> Array:
         return np.asarray(pooled.by_pair(values).sum(axis=0))
 
-    rank = np.cumsum(np.bincount(step, telling))[step]
-    drift = by_unit(by_pair(schoenfeld * (rank - rank[telling].mean())), pairs.group)
-    trend = float(drift.sum() / (np.sqrt(drift @ drift) or 1))
-    return Estimate(ratio, ratio * by_pair(influence), pairs.group, seen, 0, UNBOUNDED), trend
+    # An event tells the arms apart only while both are at risk.
+    last_shared_step = min(step[is_treated].max(), step[~is_treated].max())
+    is_informative = pooled.event & (step <= last_shared_step)
+    n_treated_events = int(np.sum(is_informative & is_treated))
+    n_control_events = int(np.sum(is_informative & ~is_treated))
+    if not (n_treated_events and n_control_events):
+        ratio = divide(n_treated_events, n_control_events)  # 0, ∞ or undefined
+        return ratio_estimate(ratio, np.full(n_pairs, np.nan)), 0.0
+
+    weight = np.ones(2 * n_pairs) if pairs.weight is None else pairs.weight[pooled.order % n_pairs]
+    model = Cox(is_treated[:, None] - 0.5, step, pooled.event, weight, penalizer=0.0)
+    coef, _ = model.solve()
+    influence, schoenfeld = model.residuals(coef)
+    # ratio = exp(β), so its influence is the ratio times that on β.
+    ratio = float(np.exp(coef[0]))
+    estimate = ratio_estimate(ratio, ratio * by_pair(influence[:, 0]))
+
+    # z = Σu/√Σu², where u is a unit's sum of Schoenfeld residual × centred rank of the event
+    rank = np.cumsum(np.bincount(step, is_informative))[step]
+    centred_rank = rank - rank[is_informative].mean()
+    trend = by_unit(by_pair(schoenfeld[:, 0] * centred_rank), pairs.group)
+    return estimate, float(trend.sum() / (np.sqrt(trend @ trend) or 1))
 
 
 def within_pairs(pairs: Sample, tau: float | None) -> Estimate:
-    """Return the losses over the wins."""
-    cause = classify(pairs, tau)[1]
-    losses, wins = (
-        Estimate(rows.mean(), rows / len(rows), None, np.ones(len(rows), bool))
-        for rows in (cause == LOSS, cause == WIN)
-    )
-    return losses / wins
+    """Return the number of losses over the number of wins, for pairs with no weights or sets."""
+    _, cause = classify(pairs, tau)
+    n_pairs = len(cause)
+
+    def share(of_cause: int) -> Estimate:
+        # The influence values need no centring, since that cancels in the ratio.
+        has_cause = cause == of_cause
+        return Estimate(has_cause.mean(), has_cause / n_pairs, None, np.ones(n_pairs, bool))
+
+    return share(LOSS) / share(WIN)

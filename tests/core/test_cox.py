@@ -54,7 +54,7 @@ def test_one_shared_event_time_gives_the_true_values():
 
 def test_hazard_ratios_agree_with_r():
     # coxph(Surv(z, cause) ~ age + risk1, ties = "breslow"), then with weights and cluster.
-    table = RTECoxModel(60).fit(X.iloc[:, :2], PAIRS).summary()
+    table = RTECoxModel(60).fit(X.iloc[:, :2], PAIRS[NAMES]).summary()
     assert table.loc[
         ["win", "loss"], ["hazard_ratio", "ci_low", "ci_high", "pvalue"]
     ].to_numpy() == approx(
