@@ -1,4 +1,7 @@
-"""Each competitor's score Δ for a pair, positive when arm 1 lasts longer."""
+"""Each competitor's score Δ for a pair, positive when arm 1 lasts longer.
+
+The formulas are in docs/method.md, "Competitors".
+"""
 
 from typing import NamedTuple
 
@@ -23,67 +26,92 @@ class Scores(NamedTuple):
         return self.delta if self.flipped is None else self.flipped
 
 
-def _counts(pooled: Pooled, members: Array | None = None) -> Array:
-    """Count the given members, or all, at each distinct time."""
-    return np.bincount(pooled.step, members)
+def _n_events(pooled: Pooled) -> Array:
+    """Count the events at each distinct time."""
+    return np.bincount(pooled.step, pooled.event)
+
+
+def _n_at_risk(pooled: Pooled, among: Array | None = None) -> Array:
+    """Count the members at risk at each distinct time: all, or those that ``among`` marks."""
+    return tail_sums(np.bincount(pooled.step, among))[:-1]
 
 
 def stratified_log_rank(pairs: Sample, tau: float | None) -> Scores:
     """Score +1 for a win and −1 for a loss."""
-    return Scores(SIGN[classify(pairs, tau)[1]])
+    _, cause = classify(pairs, tau)
+    return Scores(SIGN[cause])
 
 
 def prentice_wilcoxon(pairs: Sample, tau: float | None) -> Scores:
     """Score the difference in Prentice's scores, after censoring each pair at a common time."""
     time, event = members(pairs, tau)
-    common = np.where(event, np.inf, time).min(axis=0)
-    event &= not_after(time, common, pairs.tolerance)
-    pooled = Pooled.of(np.minimum(time, common), event, pairs.tolerance)
-    events, at_risk = _counts(pooled, pooled.event), tail_sums(_counts(pooled))[:-1]
-    survival = np.cumprod(1 - events / (at_risk + 1))
-    before = np.append(1.0, survival[:-1])
-    failed = 1 - 2 * before * (1 - (events + 1) / (2 * (at_risk + 1)))
-    first, second = pooled.by_pair(
-        np.where(pooled.event, failed[pooled.step], 1 - survival[pooled.step])
-    )
-    return Scores(first - second)
+    first_censoring = np.where(event, np.inf, time).min(axis=0)
+    event &= not_after(time, first_censoring, pairs.tolerance)
+    pooled = Pooled.of(np.minimum(time, first_censoring), event, pairs.tolerance)
+    n_events = _n_events(pooled)
+    n_at_risk = _n_at_risk(pooled)
+    # S = Π(1 − d/(n + 1))
+    survival = np.cumprod(1 - n_events / (n_at_risk + 1))
+    survival_before = np.append(1.0, survival[:-1])
+    # An event scores 1 − 2·S₋·(1 − (d + 1)/(2(n + 1))), and a censored member 1 − S.
+    event_score = 1 - 2 * survival_before * (1 - (n_events + 1) / (2 * (n_at_risk + 1)))
+    censored_score = 1 - survival
+    score = np.where(pooled.event, event_score[pooled.step], censored_score[pooled.step])
+    score1, score2 = pooled.by_pair(score)
+    return Scores(score1 - score2)
 
 
 def paired_log_rank(pairs: Sample, tau: float | None) -> Scores:
     """Score minus the pair's Cox score residual at β = 0, with Breslow ties."""
     pooled = Pooled.of(*members(pairs, tau), pairs.tolerance)
-    treated, step = pooled.order < len(pairs.time1), pooled.step
-    at_risk = tail_sums(_counts(pooled))[:-1]
-    share = tail_sums(_counts(pooled, treated))[:-1] / at_risk
-    hazard = _counts(pooled, pooled.event) / at_risk
-    martingale = pooled.event - np.cumsum(hazard)[step]
-    residual = treated * martingale - pooled.event * share[step] + np.cumsum(share * hazard)[step]
-    first, second = pooled.by_pair(martingale)
+    step = pooled.step
+    is_treated = pooled.order < len(pairs.time1)
+    n_at_risk = _n_at_risk(pooled)
+    treated_share = _n_at_risk(pooled, among=is_treated) / n_at_risk  # x̄
+    hazard = _n_events(pooled) / n_at_risk  # λ
+    # A member's log-rank score is δ − Λ̂, and its score residual x·(δ − Λ̂) − δ·x̄ + Σλ·x̄.
+    log_rank_score = pooled.event - np.cumsum(hazard)[step]
+    residual = (
+        is_treated * log_rank_score
+        - pooled.event * treated_share[step]
+        + np.cumsum(treated_share * hazard)[step]
+    )
     delta = -pooled.by_pair(residual).sum(axis=0)
     # Residuals that cancel leave rounding noise, which ΣΔ/√ΣΔ² would blow up.
-    return Scores(np.where(np.abs(delta) < 1e-13, 0.0, delta), (second - first) / 2)
+    delta[np.abs(delta) < 1e-13] = 0.0
+    score1, score2 = pooled.by_pair(log_rank_score)
+    return Scores(delta, flipped=(score2 - score1) / 2)
+
+
+def _frailty_index(pooled: Pooled) -> float:
+    """Return α = log₂(E/ΣΛ̂(Z)) within [0.1, 1], for the E events at the pairs' earlier times Z."""
+    nelson_aalen = np.cumsum(_n_events(pooled) / _n_at_risk(pooled))
+    step = pooled.by_pair(pooled.step)
+    earlier_step = step.min(axis=0)
+    n_first_events = np.sum(pooled.by_pair(pooled.event) & (step == earlier_step))
+    if not n_first_events:
+        return 1.0
+    expected = nelson_aalen[earlier_step].sum()
+    return float(np.clip(np.log2(n_first_events / expected), 0.1, 1))
 
 
 def combination(pairs: Sample, tau: float | None) -> tuple[float, Array, Array]:
-    """Return the frailty's index α, the two log-rank scores as columns, and their weights."""
-    parts = np.column_stack(
-        [kind(pairs, tau).to_flip for kind in (stratified_log_rank, paired_log_rank)]
-    )
+    """Return the frailty's index α, the two log-rank scores as the columns S, and their weights."""
+    stratified = stratified_log_rank(pairs, tau).to_flip
+    parts = np.column_stack([stratified, paired_log_rank(pairs, tau).to_flip])
     pooled = Pooled.of(*members(pairs, tau), pairs.tolerance)
-    hazard = np.cumsum(_counts(pooled, pooled.event) / tail_sums(_counts(pooled))[:-1])
-    step = pooled.by_pair(pooled.step)
-    first = step.min(axis=0)
-    seen, expected = np.sum(pooled.by_pair(pooled.event) & (step == first)), hazard[first].sum()
-    alpha = float(np.clip(np.log2(seen / expected), 0.1, 1)) if seen else 1.0
-    means = np.array([np.count_nonzero(parts[:, 0]) / (2 * alpha), pooled.event.sum() / 4])
+    alpha = _frailty_index(pooled)
     products = parts.T @ parts
-    if np.linalg.det(products) <= 1e-10 * products.diagonal().prod():
-        return alpha, parts, np.array([1.0, 0.0] if parts[:, 0].any() else [0.0, 1.0])
+    is_singular = np.linalg.det(products) <= 1e-10 * products.diagonal().prod()
+    if is_singular:  # one column that is not all 0 serves alone
+        return alpha, parts, np.array([1.0, 0.0] if stratified.any() else [0.0, 1.0])
+    # w = (SᵀS)⁻¹μ, with μ = (decided pairs/(2α), events/4). A negative weight leaves the other.
+    means = np.array([np.count_nonzero(stratified) / (2 * alpha), pooled.event.sum() / 4])
     weights = np.maximum(np.linalg.solve(products, means), 0)
     return alpha, parts, weights / weights.sum()
 
 
 def combined_log_rank(pairs: Sample, tau: float | None) -> Scores:
-    """Score the weighted sum of the stratified and the paired log-rank scores."""
+    """Score Δ = Sw, the weighted sum of the stratified and the paired log-rank scores."""
     _, parts, weights = combination(pairs, tau)
     return Scores((parts * weights).sum(axis=1))
