@@ -44,17 +44,21 @@ class Edges(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Names down the side of a figure. A row of one line has the height 1, and the first is 0."""
+    """Where rows lie on an axis that runs downwards. Those of one line lie at 0, 1, 2 and so on."""
 
-    names: list[str]
     middles: Array
-    limits: tuple[float, float]  # for the vertical axis, which runs downwards
+    tops: Array
 
 
 def likely_lines(text: Any, width: float, size: float) -> int:
     """Guess the lines that a text needs, for a height that is wanted before anything is drawn."""
     n_characters = max(int(width / (0.56 * size)), 1)
     return max(len(textwrap.wrap(str(text), n_characters)), 1)
+
+
+def room_for_rows(n_lines: Array, other_lines: int) -> float:
+    """Return the height of rows with so many lines, and of the rest, in sizes of their text."""
+    return float(np.sum(LINE * n_lines + _ROW_GAP) + 1.3 * other_lines)
 
 
 def new_axes(size: tuple[float, float]) -> Axes:
@@ -196,18 +200,18 @@ class Canvas:
             self.size = float(size)
             names = [self.fit(label, width, lines) for label in labels]
             n_lines = np.array([name.count("\n") + 1 for name in names])
-            heights = (LINE * n_lines + _ROW_GAP) / (LINE + _ROW_GAP)
-            needed = self.size * ((LINE + _ROW_GAP) * heights.sum() + 1.3 * other_lines)
+            needed = self.size * room_for_rows(n_lines, other_lines)
             is_cut = any("…" in name for name in names)
             could_shrink = size > sizes[-1]
             if needed <= self.height and not (is_cut and could_shrink):
                 break
 
+        heights = (LINE * n_lines + _ROW_GAP) / (LINE + _ROW_GAP)
         bottoms = np.cumsum(heights) - 0.5
-        rows = Rows(names, bottoms - heights / 2, (bottoms[-1], -0.5))
+        rows = Rows(middles=bottoms - heights / 2, tops=bottoms - heights)
         self.ax.tick_params(labelsize=self.size)
         self.ax.set_yticks(rows.middles, names, **self.font)
-        self.ax.set_ylim(rows.limits)
+        self.ax.set_ylim(bottoms[-1], -0.5)
         return rows
 
     # The frame

@@ -15,13 +15,13 @@ from rte_learn._effects.between_arms import MarginalTreatmentEffect
 from rte_learn._effects.relative import RelativeTreatmentEffect
 from rte_learn._inference.base import PairedTest
 from rte_learn.plotting import _style as style
-from rte_learn.plotting._canvas import Canvas
+from rte_learn.plotting._canvas import INCH, SMALL_TEXT, Canvas, likely_lines, room_for_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-NAME_SHARE = 0.26  # of the width
-OTHER_LINES = 9  # above and below the rows
+_NAME_SHARE = 0.26  # of the width
+_OTHER_LINES = 9  # above and below the rows
 _COLUMNS = ["theta", "ci_low", "ci_high"]
 
 
@@ -36,6 +36,7 @@ class Row(NamedTuple):
     interval: str | None = None  # its kind, such as "95% Wald"
     is_overall: bool = False
     is_heading: bool = False
+    is_drawn: bool = True  # or only written, as a number on another scale is
     remark: str = "no θ"  # stands in the place of an absent estimate
 
 
@@ -121,21 +122,30 @@ def _row_of(name: Hashable, fit: Any) -> Row:
     return Row(str(name), n_pairs, theta, low, high, record.interval)
 
 
-def draw_forest(
-    canvas: Canvas, rows: list[Row], arms: tuple[str, str], xlabel: str = "θ (½ is no effect)"
-) -> Axes:
+def forest_height(rows: list[Row]) -> float:
+    """Return the inches that the rows need, at the width of a page's text."""
+    n_lines = sum(min(likely_lines(row.name, _NAME_SHARE * 6.2 * INCH, 9), 3) for row in rows)
+    return 1.6 + 0.05 * len(rows) + 0.16 * n_lines
+
+
+def rows_fit(canvas: Canvas, rows: list[Row]) -> bool:
+    """Tell whether the rows are likely to fit with whole names, in text that is still legible."""
+    size = min(canvas.size, SMALL_TEXT)
+    n_lines = [min(likely_lines(row.name, _NAME_SHARE * canvas.width, size), 3) for row in rows]
+    return size * room_for_rows(np.array(n_lines), _OTHER_LINES) <= canvas.height
+
+
+def draw_forest(canvas: Canvas, rows: list[Row], arms: tuple[str, str]) -> Axes:
     """Draw the rows from top to bottom. An estimate without an interval is hollow."""
     ax = canvas.ax
     names = [row.name for row in rows]
-    places = canvas.name_rows(names, NAME_SHARE * canvas.width, OTHER_LINES).middles
+    layout = canvas.name_rows(names, _NAME_SHARE * canvas.width, _OTHER_LINES)
+    places = layout.middles
     ax.tick_params("y", length=0)
-    for row, label in zip(rows, ax.get_yticklabels(), strict=True):
-        if row.is_heading:
-            label.set_fontweight("bold")
 
-    theta = np.array([row.theta for row in rows], float)
-    low = np.array([row.low for row in rows], float)
-    high = np.array([row.high for row in rows], float)
+    estimates = np.array([(row.theta, row.low, row.high) for row in rows], float)
+    estimates[[not row.is_drawn for row in rows]] = np.nan
+    theta, low, high = estimates.T
     is_overall = np.array([row.is_overall for row in rows])
     is_hollow = ~is_overall & np.isnan(low + high)
     is_solid = ~is_overall & ~is_hollow
@@ -145,6 +155,10 @@ def draw_forest(
     ax.plot(theta[is_overall], places[is_overall], "D", color="black", ms=canvas.size * 0.6)
     ax.axvline(0.5, **style.REFERENCE)
     ax.plot(theta[is_hollow], places[is_hollow], "s", mfc="white", **square)
+    for row, label, top in zip(rows, ax.get_yticklabels(), layout.tops, strict=True):
+        if row.is_heading:
+            label.set_fontweight("bold")
+            ax.axhline(top, color="#CCCCCC", linewidth=0.6, zorder=0, clip_on=False)
 
     # The axis is even about ½, and ends near 0 and 1 at the latest.
     reach = 1.08 * np.nanmax(np.abs(np.r_[theta, low, high, 0.55] - 0.5))
@@ -152,15 +166,15 @@ def draw_forest(
     _write_columns(canvas, rows, places)
     canvas.space_ticks()
     _write_sides(canvas, arms)
-    return canvas.finish(xlabel, lines=1)
+    return canvas.finish("θ (½ is no effect)", lines=1)
 
 
 def _estimate_text(row: Row, digits: int) -> str:
     if np.isnan(row.theta):
         return row.remark
     if np.isnan(row.low + row.high):
-        return f"{row.theta:.{digits}f} (no interval)"
-    return f"{row.theta:.{digits}f} ({row.low:.{digits}f} to {row.high:.{digits}f})"
+        return f"{row.theta:z.{digits}f} (no interval)"
+    return f"{row.theta:z.{digits}f} ({row.low:z.{digits}f} to {row.high:z.{digits}f})"
 
 
 def _write_columns(canvas: Canvas, rows: list[Row], places: Array) -> None:
