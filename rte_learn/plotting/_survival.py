@@ -13,6 +13,8 @@ from rte_learn._core.intervals import SCALES, Normal, Reference, Student
 from rte_learn._data.pairs import Pairs
 from rte_learn._data.subjects import subject_shares
 from rte_learn._effects.horizon import arrays, horizon_of
+from rte_learn._effects.own_times import OwnTimes
+from rte_learn._effects.stopped_follow_up import warn_if_stopped_by_partner
 from rte_learn.plotting import _style as style
 from rte_learn.plotting._at_risk import write_numbers_at_risk
 from rte_learn.plotting._canvas import Canvas, Entries
@@ -107,6 +109,7 @@ def plot_survival(
     data = style.plotted_pairs(
         "plot_survival", (X1, d1, X2, d2), labels, unit, sample_weight, groups
     )
+    warn_if_stopped_by_partner(OwnTimes.plain(data.pairs), None)
     return draw_curves(data, horizon_of(data.pairs, tau), whole=True, ax=ax)
 
 

@@ -16,6 +16,7 @@ from rte_learn import (
     read_pairs,
 )
 from rte_learn.datasets import _load, load_leukemia, load_rats, load_retinopathy, load_rotterdam
+from rte_learn.exceptions import DataWarning
 from rte_learn.matching import PairMatcher
 from tests.analysis.test_arms import compared, litters
 from tests.plotting.support import at_risk
@@ -145,6 +146,20 @@ def test_clinics_hold_different_subjects_and_weights_of_0_remove_them():
         [c.get_sizes() for c in plotting.plot_pairs(PAIRS, sample_weight=weights).collections]
     )
     assert (len(sizes), sizes.max() / sizes.min()) == (np.count_nonzero(weights), pytest.approx(2))
+
+
+def test_curves_warn_if_follow_up_stops_at_the_partners_event():
+    table = pd.read_csv(DATA / "faults" / "partner_ends_follow_up.csv")
+    with pytest.warns(DataWarning, match="partner's event"):
+        plotting.plot_survival(table)
+
+
+def test_the_forest_marks_an_estimate_without_an_interval():
+    rows = {"large": [0.6, 0.5, 0.7], "small": [0.8, np.nan, np.nan], "none": [np.nan] * 3}
+    ax = plotting.plot_forest(pd.DataFrame(rows, ["theta", "ci_low", "ci_high"]).T)
+    assert {"0.600 (0.500 to 0.700)", "0.800 (no interval)", "no θ"} <= set(texts(ax))
+    (hollow,) = (line for line in ax.lines if line.get_markerfacecolor() == "white")
+    assert hollow.get_xydata()[0].tolist() == [0.8, 1]
 
 
 def test_the_forest_says_what_it_shows():
