@@ -70,13 +70,14 @@ def test_hazard_ratios_agree_with_r():
     row = np.arange(197)
     table = (
         RTECoxModel(60)
-        .fit(X.iloc[:, :2], PAIRS, sample_weight=1 + row % 3, groups=row // 4)
+        .fit(X.iloc[:, :2], PAIRS[NAMES], sample_weight=1 + row % 3, groups=row // 4)
         .summary()
     )
-    assert table.loc[["win", "loss"], ["coef", "se"]].to_numpy().ravel() == approx([
-        0.0210132577063, 0.0074469343682, 0.0890718479442, 0.0731277268037,
-        -0.0441153881443, 0.0194081924195, -0.0694064472960, 0.1145955092679,
-    ])  # fmt: skip
+    table = table.loc[["win", "loss"]]
+    coef = [0.0210132577063, 0.0890718479442, -0.0441153881443, -0.0694064472960]
+    se = [0.0074469343682, 0.0731277268037, 0.0194081924195, 0.1145955092679]
+    assert table["coef"].tolist() == approx(coef)
+    assert table["se"].tolist() == approx(se)
 
 
 def test_the_penalizer_is_that_of_lifelines():
