@@ -148,11 +148,11 @@ def resolve(
     sample_weight: Vector | None = None,
     groups: Vector | None = None,
 ) -> Pairs:
-    """Validate ``(X1, d1, X2, d2)``, ``(table)`` or ``(X, y)``."""
+    """Validate ``(X1, d1, X2, d2)``, ``(table)``, ``(X, y)`` or ``(surv1, surv2)``."""
     if X2 is None and d2 is None:
-        if d1 is None:
-            return resolve_table(X1, "table", sample_weight=sample_weight, groups=groups)
-        return resolve_table(d1, "y", X=X1, sample_weight=sample_weight, groups=groups)
+        table, X = tables.table_and_covariates(X1, d1)
+        name = "table" if X is None else "y"
+        return resolve_table(table, name, X=X, sample_weight=sample_weight, groups=groups)
     given = {"X1": X1, "d1": d1, "X2": X2, "d2": d2}
     absent = [name for name, data in given.items() if data is None]
     if absent:

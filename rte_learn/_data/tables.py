@@ -53,8 +53,61 @@ def _take(table: Any, names: list[Hashable], position: int) -> Any:
     return table.iloc[:, position] if isinstance(table, pd.DataFrame) else table[names[position]]
 
 
+def _is_survival_array(data: object) -> bool:
+    """Tell whether this is a structured array of a flag and a time, as scikit-survival makes."""
+    return isinstance(data, np.ndarray) and len(data.dtype.names or ()) == 2
+
+
+def survival_arms(table: Any) -> tuple[Array, Array] | None:
+    """Return the two arms of a pair table that is two survival arrays, and otherwise None.
+
+    They may be side by side in one array, which cross-validation can split by rows.
+    """
+    if _is_survival_array(table) and table.shape[1:] == (2,):
+        return table[:, 0], table[:, 1]
+    if isinstance(table, list | tuple) and len(table) == 2 and all(map(_is_survival_array, table)):
+        return table[0], table[1]
+    return None
+
+
+def table_and_covariates(first: Any, second: Any) -> tuple[Any, Any]:
+    """Return the pair table and any X of ``(table)``, ``(X, y)`` or ``(surv1, surv2)``."""
+    if second is None:
+        return first, None
+    if survival_arms((first, second)) is not None and second.ndim == 1:
+        return (first, second), None
+    return second, first
+
+
+def _time_and_flag(argument: str, arm: int, survival: Array) -> list[Column]:
+    """Tell the two fields apart by their types, since their names are the user's choice."""
+    fields = list(survival.dtype.names or ())
+    flags = [field for field in fields if survival.dtype[field].kind == "b"]
+    if len(flags) != 1:
+        raise ValueError(
+            f"The array of arm {arm} in {argument} has the fields {listing(fields)}. One must be a "
+            "time, and the other a boolean that is True for an event, as Surv.from_arrays makes."
+        )
+    (flag,) = flags
+    (time,) = (field for field in fields if field != flag)
+    return [
+        Column.of(f"{argument} field {field!r} of arm {arm}", survival[field])
+        for field in (time, flag)
+    ]
+
+
 def outcome_columns(argument: str, table: Frame) -> list[Column]:
     """Return time1, event1, time2 and event2 of a pair table."""
+    arms = survival_arms(table)
+    if arms is not None:
+        first, second = arms
+        return [*_time_and_flag(argument, 1, first), *_time_and_flag(argument, 2, second)]
+    if _is_survival_array(table):
+        raise ValueError(
+            f"{argument} holds the times and flags of one arm only. Pass both arms' arrays, as "
+            "in fit(surv1, surv2) or fit(X, (surv1, surv2))."
+        )
+
     names = column_names(table)
     if names is not None:
         return [
@@ -133,7 +186,7 @@ def _are_whole(values: Array) -> bool:
 def as_pair_frame(argument: str, table: Frame) -> pd.DataFrame:
     """Return a copy of a pair table as a frame, with its outcomes first under their usual names."""
     names = column_names(table)
-    if names is None:
+    if names is None or _is_survival_array(table):
         columns = outcome_columns(argument, table)
         return pd.DataFrame({name: c.filled() for name, c in zip(NAMES, columns, strict=True)})
     frame, places = as_frame(argument, table), find_names(argument, names)

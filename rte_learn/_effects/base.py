@@ -83,6 +83,9 @@ class PairedEstimator(BaseEstimator):  # type: ignore[misc]
     ) -> Self:
         """Fit to ``(X1, d1, X2, d2)``, to a pair table, or to ``(X, y)`` with the table as ``y``.
 
+        A pair table may also be two of scikit-survival's arrays, ``(surv1, surv2)``, and those may
+        be the two arguments. For cross-validation, join them by ``np.column_stack``.
+
         Parameters
         ----------
         X1, X2 : array-like of shape (n_pairs,)
