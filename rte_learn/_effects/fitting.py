@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rte_learn._base.types import Tau
+from rte_learn._base.types import Array, Tau
 from rte_learn._base.vocabulary import check_choice, count
 from rte_learn._base.warn import warn
 from rte_learn._core.aalen_johansen import TAILS, AalenJohansen
@@ -21,6 +21,8 @@ from rte_learn.exceptions import (
     UnresolvedTailWarning,
 )
 
+_FEWEST_AT_TAU = 2
+_NEGLIGIBLE = 0.01  # a probability
 _TAIL_RULE = {
     "widen": "It counts as ties, and widens intervals for theta.",
     "tie": "It counts as ties.",
@@ -34,7 +36,7 @@ def aalen_johansen(pairs: Pairs, tau: Tau, tail: str = "tie") -> AalenJohansen:
     key = ("fit", horizon, check_choice("tail", tail, TAILS))
     fit = pairs.once(key, lambda: AalenJohansen(outcomes(pairs, horizon), tail))
     warn_of_tail(fit, pairs.clock)
-    _warn_missed(fit, pairs)
+    warn_of_events_at_tau(pairs, fit.outcomes.horizon, fit.outcomes.missed)
     return fit
 
 
@@ -135,28 +137,31 @@ def _warn_thin(fit: AalenJohansen, clock: Clock) -> None:
         )
 
 
-def _warn_missed(fit: AalenJohansen, pairs: Pairs) -> None:
-    data, clock = fit.outcomes, pairs.clock
-    if len(data.missed) < 2:
+def warn_of_events_at_tau(pairs: Pairs, tau: float, rows: Array, by_what: str = "") -> None:
+    """Warn if these rows, which only an event at τ itself would decide, are enough to matter."""
+    weight = np.ones(len(rows)) if pairs.weight is None else pairs.weight[rows]
+    n_missed = np.count_nonzero(weight)
+    if n_missed < _FEWEST_AT_TAU:
         return
-    tau = data.horizon
+    data = outcomes(pairs, tau)
     # Every pair that reaches τ carries the same probability for each unit of its weight.
-    weight = len(data.missed) if pairs.weight is None else pairs.weight[data.missed].sum()
-    probability = weight * fit.limit.share[-1]
-    if probability <= 0.01:
+    probability = weight.sum() * AalenJohansen(data, "tie").limit.share[-1]
+    if probability <= _NEGLIGIBLE:
         return
+
     ends = np.minimum(pairs.time1, pairs.time2)[data.order]
-    later = ends[~not_after(ends, tau, clock.tolerance)]
-    just_past = later.min(initial=tau + 10 ** (np.floor(np.log10(tau)) - 3))
-    advice = f"use a tau just past it, such as {clock.show(just_past)}"
+    later = ends[~not_after(ends, tau, pairs.clock.tolerance)]
+    fourth_digit = 10 ** (np.floor(np.log10(tau)) - 3)
+    just_past = later.min(initial=tau + fourth_digit)
+    advice = f"use a tau just past it, such as {pairs.clock.show(just_past)}"
     if not len(later):
         everything = "use tau=None (--tau all), since follow-up ends there"
         # A pair censored at τ would leave any later τ with an unresolved tail.
         opens_tail = outcomes(pairs, None).cause[-1] == CENSORED
         advice = everything if opens_tail else f"{advice}, or {everything}"
     warn(
-        f"{len(data.missed)} pairs, with a probability of {probability:.3g}, would be decided "
-        f"exactly at tau={clock.show(tau)}, but an event at tau itself counts as a tie. To "
+        f"{n_missed} pairs, with a probability of {probability:.3g}, would be decided{by_what} "
+        f"exactly at tau={pairs.clock.show(tau)}, but an event at tau itself counts as a tie. To "
         f"include them, {advice}.",
         HorizonWarning,
     )

@@ -278,7 +278,7 @@ def test_faults_are_named(ranked, competing):
         ({"a": DEATH, "b": DEATH}, {"margins": {"a": 1}}, "takes no margin"),
         ({"a": DEATH, "b": DEATH}, {"margins": {"c": 1}}, "keys are among"),
         ({"a": DEATH, "b": DEATH}, {"margins": {"b": -1}}, "margin of outcome 'b'"),
-        ({"a": DEATH}, {"tau": None}, "need a horizon"),
+        ({"a": DEATH}, {"tau": np.inf}, "need a horizon"),
     ]:
         with pytest.raises(ValueError, match=message):
             prioritize(outcomes, **{"tau": 1826, **options})
