@@ -12,9 +12,11 @@ from rte_learn._core.cox import breslow, risks
 from rte_learn._core.doubly_robust import CAUSES
 from rte_learn._core.incidence import Incidence
 from rte_learn._data.design import standardize
+from rte_learn._data.one_member import warn_if_one_member
 from rte_learn._data.pairs import warn_ungrouped
 from rte_learn._effects.hazards import cause_model, check_penalizer, solve
 from rte_learn._regression.base import ThetaModel, wald_table
+from rte_learn._regression.targets import is_in_fold
 
 _CAUSE_NAMES = ("win", "loss", "tie")
 
@@ -100,6 +102,8 @@ class RTECoxModel(ThetaModel):
         penalizer = check_penalizer(self.penalizer)
         pairs, fit = self._start(X, y, sample_weight, groups)
         pairs.warn_if_unused(takes_groups=False)  # the sets matter only to `summary`
+        if not is_in_fold():
+            warn_if_one_member(X, pairs, can_adjust=False)
         data = fit.outcomes
         covariates = self._design(X, reset=True)
         columns, self._mean, self._scale = standardize(covariates.matrix[data.order])

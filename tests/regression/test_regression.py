@@ -56,7 +56,8 @@ def test_the_identity_link_is_least_squares_with_a_clustered_sandwich():
     scores = pd.DataFrame(design * (w * (y - design @ beta))[:, None]).groupby(groups.values).sum()
     model = RTELinearModel(100, link="identity").fit(X, rats, sample_weight=w, groups=groups)
     assert model.summary()["estimate"].to_numpy() == pytest.approx(beta)
-    assert model.summary()["se"].to_numpy() == pytest.approx(np.linalg.norm(scores @ bread, axis=0))
+    sandwich = np.linalg.norm(scores @ bread, axis=0)
+    assert [model.intercept_se_, *model.coef_se_] == pytest.approx(sandwich)
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-9, 0), (1e9, 0), (1, 1e6)])
