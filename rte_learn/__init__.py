@@ -13,8 +13,10 @@ __all__ = [
     "EffectBeyondMargin",
     "EquivalenceTest",
     "HazardRatio",
+    "HeterogeneityTest",
     "HiddenBiasTest",
     "MarginalTreatmentEffect",
+    "ModifierTest",
     "PairedTest",
     "RTECoxModel",
     "RTELinearModel",
@@ -68,7 +70,9 @@ if TYPE_CHECKING:
     from rte_learn._inference.hidden_bias import HiddenBiasTest
     from rte_learn._inference.theta import BootstrapTest, RandomizationTest, WaldTest
     from rte_learn._regression.cox import RTECoxModel
+    from rte_learn._regression.heterogeneity import HeterogeneityTest
     from rte_learn._regression.linear import RTELinearModel
+    from rte_learn._regression.modifiers import ModifierTest
     from rte_learn._regression.regressor import RTERegressor
     from rte_learn._study.read import pairs_from_long, read_pairs
     from rte_learn._study.whole import read_table
@@ -82,8 +86,10 @@ else:
         "EffectBeyondMargin": "_effects.margin",
         "EquivalenceTest": "_inference.equivalence",
         "HazardRatio": "_effects.risks",
+        "HeterogeneityTest": "_regression.heterogeneity",
         "HiddenBiasTest": "_inference.hidden_bias",
         "MarginalTreatmentEffect": "_effects.between_arms",
+        "ModifierTest": "_regression.modifiers",
         "PairedTest": "_inference.base",
         "RTECoxModel": "_regression.cox",
         "RTELinearModel": "_regression.linear",

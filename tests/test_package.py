@@ -11,8 +11,8 @@ import rte_learn
 # A name may be added here, but never removed or changed: programs rely on it.
 PUBLIC = {
     "rte_learn": "AdjustedTreatmentEffect Analysis BiasCorrectedTest BootstrapTest "
-    "CumulativeRisk EffectBeyondMargin EquivalenceTest HazardRatio "
-    "HiddenBiasTest MarginalTreatmentEffect PairedTest RTECoxModel RTELinearModel "
+    "CumulativeRisk EffectBeyondMargin EquivalenceTest HazardRatio HeterogeneityTest "
+    "HiddenBiasTest MarginalTreatmentEffect ModifierTest PairedTest RTECoxModel RTELinearModel "
     "RTERegressor RandomizationTest RelativeTreatmentEffect RestrictedMeanDifference "
     "TimeRatio WaldTest analyze choose_tau compare_arms compare_tests "
     "competitors datasets exceptions "
