@@ -12,12 +12,13 @@ from sklearn.exceptions import NotFittedError
 from sklearn.inspection import permutation_importance
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_predict
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils import estimator_html_repr
 from sklearn.utils.estimator_checks import check_estimator
 
 import rte_learn
 from rte_learn import RelativeTreatmentEffect, RTECoxModel, RTELinearModel, RTERegressor
+from rte_learn._regression.covariate_test import CovariateTest
 from rte_learn.datasets import load_rats, load_retinopathy
 from rte_learn.metrics import brier_score, make_brier_scorer
 from tests.support import NAMES, REFERENCE, quiet
@@ -36,7 +37,7 @@ X = PAIRS[["age", "risk1", "risk2"]]
 
 def make(kind, tau=60):
     wanted = {"tau": tau, "margin": 0.1, "n_resamples": 99, "random_state": 0}
-    wanted |= {"test": rte_learn.WaldTest()}
+    wanted |= {"test": rte_learn.WaldTest(), "model": RTERegressor(), "n_splits": 2, "n_repeats": 1}
     return kind(**{k: v for k, v in wanted.items() if k in inspect.signature(kind).parameters})
 
 
@@ -66,6 +67,20 @@ CHECKED = {kind: for_checks(kind) for kind in ESTIMATORS}
 globals().update({checked.__name__: checked for checked in CHECKED.values()})  # for pickle
 
 
+UNDER_TWENTY_ROWS = [
+    "check_estimators_nan_inf",
+    "check_fit2d_1feature",
+    "check_fit2d_1sample",
+    "check_n_features_in_after_fitting",
+    "check_sample_weight_equivalence_on_dense_data",
+    "check_sample_weight_equivalence_on_sparse_data",
+    "check_sample_weights_not_an_array",
+    "check_sample_weights_not_overwritten",
+    "check_sample_weights_pandas_series",
+    "check_sample_weights_shape",
+]
+
+
 def cannot_apply(estimator):
     """Return the checks that do not fit this estimator, each with its reason."""
     if is_regressor(estimator) or isinstance(estimator, rte_learn.AdjustedTreatmentEffect):
@@ -78,11 +93,23 @@ def cannot_apply(estimator):
                 "weights have no scale, so they are not repeats; and 15 rows cannot fit 30 columns",
             ),
         }
+    if isinstance(estimator, CovariateTest):
+        wording = ["check_complex_data", "check_estimators_empty_data_messages"]
+        reasons = dict.fromkeys(wording, "this is refused, in other words than these")
+        if isinstance(estimator, rte_learn.HeterogeneityTest):
+            reasons |= dict.fromkeys(UNDER_TWENTY_ROWS, "two folds need 20 pairs")
+        return reasons
     reasons = dict.fromkeys(
-        ("check_complex_data", "check_dtype_object", "check_estimators_empty_data_messages",
-         "check_estimators_nan_inf", "check_estimator_sparse_tag", "check_fit1d"),
+        (
+            "check_complex_data",
+            "check_dtype_object",
+            "check_estimators_empty_data_messages",
+            "check_estimators_nan_inf",
+            "check_estimator_sparse_tag",
+            "check_fit1d",
+        ),
         "only the rows of the covariates are counted, so their values are not checked",
-    )  # fmt: skip
+    )
     if isinstance(estimator, rte_learn.BiasCorrectedTest):
         reasons["check_fit2d_1sample"] = "one pair is refused, in other words than these"
     if "competitors" in type(estimator).__base__.__module__ or hasattr(estimator, "gamma"):
@@ -107,7 +134,7 @@ def test_scikit_learns_own_checks(kind):
 
 
 def test_every_estimator_was_found():
-    assert len(ESTIMATORS) == 22
+    assert len(ESTIMATORS) == 24
 
 
 @pytest.mark.parametrize("kind", ESTIMATORS)
@@ -156,6 +183,44 @@ def test_weights_and_groups_reach_the_last_step(routing):
     assert effect.se_ == pytest.approx(known["se"])
 
 
+TESTS_OF_COVARIATES = [rte_learn.ModifierTest, rte_learn.HeterogeneityTest]
+
+
+@pytest.mark.parametrize("kind", TESTS_OF_COVARIATES)
+def test_weights_and_groups_reach_a_test_of_covariates(kind, routing):
+    rats = load_rats()
+    sex = rats[["sex"]]
+    weight = 1 + rats["matched_set"].factorize()[0] % 3
+    extras = {"sample_weight": weight, "groups": rats["matched_set"]}
+    expected = result(make(kind, 100.5).fit(sex == "m", rats, **extras))
+    assert (
+        expected[0, 0]
+        != result(make(kind, 100.5).fit(sex == "m", rats, groups=extras["groups"]))[0, 0]
+    )
+    test = make(kind, 100.5)
+    if routing:
+        test.set_fit_request(sample_weight=True, groups=True)
+    else:
+        extras = {f"test__{name}": values for name, values in extras.items()}
+    encode = OneHotEncoder(drop="first", sparse_output=False)
+    Pipeline([("encode", encode), ("test", test)]).fit(sex, rats, **extras)
+    np.testing.assert_allclose(result(test), expected)
+
+
+@pytest.mark.parametrize("kind", TESTS_OF_COVARIATES)
+def test_a_test_of_covariates_is_compared_with_x_and_refused_without(kind):
+    test = make(kind)
+    table = rte_learn.compare_tests([test, rte_learn.WaldTest(60)], X, PAIRS)
+    assert table["pvalue"].iloc[0] == clone(test).fit(X, PAIRS).pvalue_
+    with pytest.raises(ValueError, match=r"Call fit\(X, y\)"):
+        test.fit(PAIRS)
+    with pytest.raises(ValueError, match=r"the form \(X, y\)"):
+        rte_learn.compare_tests([test], PAIRS)
+    scenario = rte_learn.simulation.Scenario.from_trial(median=1, hazard_ratio=1, tau=1)
+    with pytest.raises(ValueError, match="simulate .* no covariates"):
+        rte_learn.simulation.simulate([test], scenario, n_pairs=50, n_replications=2)
+
+
 FORMS = {
     "frame": PAIRS,
     "structured": PAIRS[NAMES].to_records(index=False),
@@ -182,8 +247,14 @@ def test_model_selection_equals_a_loop_over_folds(kind, form, routing):
         )
         scores.append(-brier_score(PAIRS.iloc[test], predicted[test], 36))
     for scoring in (None, make_brier_scorer(36)):
-        search = GridSearchCV(pipeline, {f"model__{name}": values}, cv=folds, scoring=scoring,
-                              n_jobs=2, error_score="raise").fit(X, y, groups=groups)  # fmt: skip
+        search = GridSearchCV(
+            pipeline,
+            {f"model__{name}": values},
+            cv=folds,
+            scoring=scoring,
+            n_jobs=2,
+            error_score="raise",
+        ).fit(X, y, groups=groups)
         assert search.cv_results_["mean_test_score"][0] == pytest.approx(np.mean(scores))
     passed = {"params": {"groups": groups}} if routing else {"groups": groups}
     assert cross_val_predict(pipeline, X, y, cv=folds, n_jobs=2, **passed) == pytest.approx(
