@@ -16,7 +16,7 @@ from rte_learn._core.aalen_johansen import AalenJohansen
 from rte_learn._data.callers import is_tuning_tau
 from rte_learn._data.design import Design, warn_if_leaking
 from rte_learn._data.pairs import Pairs, resolve_table
-from rte_learn._data.tables import find_names
+from rte_learn._data.tables import find_names, survival_arms
 from rte_learn._effects.base import forget_fit
 from rte_learn._effects.fitting import for_prediction
 from rte_learn._effects.per_pair import pseudo_values_of
@@ -144,7 +144,7 @@ def wald_table(
 
 def _warn_if_out_of_order(y: Frame) -> None:
     names = column_names(y)
-    if names is None:
+    if names is None or survival_arms(y) is not None:
         return
     places = find_names("y", names)
     if places != sorted(places):

@@ -178,3 +178,16 @@ def test_threads_inside_a_preference_for_processes():
     expected = test.fit(PAIRS).confidence_interval_
     with joblib.parallel_config(prefer="processes"):
         assert test.set_params(n_jobs=2).fit(PAIRS).confidence_interval_ == expected
+
+
+@quiet
+@pytest.mark.parametrize("kind", MODELS)
+def test_two_survival_arrays_serve_as_y(kind):
+    arms = [
+        np.rec.fromarrays([PAIRS[f"event{arm}"] == 1, PAIRS[f"time{arm}"]], names="seen,months")
+        for arm in (1, 2)
+    ]
+    found = cross_val_score(kind(tau=36), X, np.column_stack(arms), cv=2, error_score="raise")
+    assert found == approx(cross_val_score(kind(tau=36), X, PAIRS, cv=2))
+    test = rte.HeterogeneityTest(kind(), tau=36, adjust=[], n_splits=2, n_repeats=1)
+    assert clone(test).fit(X, tuple(arms)).pvalue_ == approx(test.fit(X, PAIRS).pvalue_)
