@@ -40,7 +40,7 @@ def by_unit(influence: Array, group: Array | None) -> Array:
 
 
 def standard_error(influence: Array, group: Array | None) -> float:
-    """Return √Σu², where u is the sum of the influence values in each unit."""
+    """Return √ΣU², where U is the sum of the influence values in each unit."""
     units = by_unit(influence, group)
     return float(np.sqrt(np.sum(units * units)))
 
@@ -257,7 +257,7 @@ class Estimate:
         n_units = self.n_units
         df = n_units - 1.0
         if self.se > 0:
-            # df = min(G − 1, 3(Σu²)²/Σu⁴): where a few units carry the variance, it is uncertain.
+            # df = min(G − 1, 3(ΣU²)²/ΣU⁴): where a few units carry the variance, it is uncertain.
             variance_shares = (by_unit(self.by_row, self.group) / self.se) ** 2
             effective_df = 3 / float(variance_shares @ variance_shares)
             is_probability = self.bounds == PROBABILITY and scale != "linear"

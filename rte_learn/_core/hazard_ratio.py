@@ -42,7 +42,7 @@ def between_arms(pairs: Sample, tau: float | None) -> tuple[Estimate, float]:
     ratio = float(np.exp(coef[0]))
     estimate = ratio_estimate(ratio, ratio * by_pair(influence[:, 0]))
 
-    # z = Σu/√Σu², where u is a unit's sum of Schoenfeld residual × centred rank of the event
+    # z = ΣU/√ΣU², where U is a unit's sum of Schoenfeld residual × centred rank of the event
     rank = np.cumsum(np.bincount(step, is_informative))[step]
     centred_rank = rank - rank[is_informative].mean()
     trend = by_unit(by_pair(schoenfeld[:, 0] * centred_rank), pairs.group)
