@@ -4,6 +4,7 @@ None calls ``show`` or changes matplotlib's settings, and matplotlib is imported
 """
 
 from rte_learn.plotting._arms import plot_arms
+from rte_learn.plotting._benefit import plot_heterogeneity, plot_modifiers
 from rte_learn.plotting._calibration import plot_calibration
 from rte_learn.plotting._checks import plot_balance
 from rte_learn.plotting._fits import (
@@ -24,6 +25,8 @@ __all__ = [
     "plot_cumulative_incidence",
     "plot_effect_curve",
     "plot_forest",
+    "plot_heterogeneity",
+    "plot_modifiers",
     "plot_null_distribution",
     "plot_pairs",
     "plot_power",

@@ -194,7 +194,8 @@ def _write_columns(canvas: Canvas, rows: list[Row], places: Array) -> None:
     beside = canvas.ax.get_yaxis_transform()
     edge = 0.0
     for heading, longest_word, cells in columns:
-        width = max(canvas.measure(text) for text in [longest_word, *cells])
+        # With some to spare, since small text is wider in print than at a screen's resolution.
+        width = 1.05 * max(canvas.measure(text) for text in [longest_word, *cells])
         edge += canvas.size + width
         fitted = canvas.fit(heading, width + 2, 3)
         canvas.write(fitted, (1, 1), "axes fraction", (edge, 2), ha="right", va="bottom")

@@ -13,6 +13,7 @@ from rte_learn._base.types import Array, Frame, Vector
 from rte_learn._data.log import Log
 from rte_learn._data.pairs import Pairs, resolve, resolve_with_sets
 from rte_learn._data.subjects import matched_sets
+from rte_learn._data.tables import table_and_covariates
 from rte_learn._data.times import Clock, check_times
 
 # Okabe and Ito's colours. Each also gets its own line style or marker, for print in grey.
@@ -50,8 +51,7 @@ def plotted_pairs(
     X1, d1, X2, d2 = data
     table = None
     if X2 is None and d2 is None:
-        X = None if d1 is None else X1
-        table = X1 if d1 is None else d1
+        table, X = table_and_covariates(X1, d1)
         pairs = resolve_with_sets(table, X=X, sample_weight=sample_weight, groups=groups)
         if groups is not None and _holds_several_sets(pairs, table):
             pairs = replace(pairs, clustered=True)

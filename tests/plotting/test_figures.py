@@ -43,6 +43,17 @@ def forest(ax):
     return plotting.plot_forest(fits, overall=fitted_test(), labels=LONG, ax=ax)
 
 
+def modifiers(ax):
+    X = EYES[["age", "laser", "eye", "type"]].rename(columns={"age": LONG[0]})
+    test = rte.ModifierTest(60, n_resamples=99, random_state=0).fit(X, EYES)
+    return plotting.plot_modifiers(test, labels=LONG, ax=ax)
+
+
+def heterogeneity(ax):
+    test = rte.HeterogeneityTest(rte.RTELinearModel(), tau=60, n_repeats=1)
+    return plotting.plot_heterogeneity(test.fit(EYES[["age"]], EYES), labels=LONG, ax=ax)
+
+
 def power(ax):
     rows = [(test, n, n / 200) for test in LONG for n in (25, 50, 100)]
     table = pd.DataFrame(rows, columns=["test", "n_pairs", "rejection_rate"])
@@ -64,6 +75,8 @@ FIGURES = {
     "plot_effect_curve": lambda ax: plotting.plot_effect_curve(fitted_test(), ax=ax),
     "plot_null_distribution": lambda ax: plotting.plot_null_distribution(fitted_test(), ax=ax),
     "plot_forest": forest,
+    "plot_modifiers": modifiers,
+    "plot_heterogeneity": heterogeneity,
     "plot_power": power,
     "plot_balance": lambda ax: plotting.plot_balance(matcher(), ax=ax),
     "plot_calibration": lambda ax: plotting.plot_calibration(

@@ -7,8 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from rte_learn import (
+    HeterogeneityTest,
+    ModifierTest,
     RandomizationTest,
     RelativeTreatmentEffect,
+    RTELinearModel,
     TimeRatio,
     WaldTest,
     analyze,
@@ -29,6 +32,7 @@ COHORT = load_rotterdam()
 POWER = pd.DataFrame(
     {"test": ODD, "n_pairs": [50, 25], "alpha": 0.05, "rejection_rate": [0.8, 0.4], "mc_se": 0.01}
 )
+ODD_LEVELS = pd.DataFrame({ODD: PAIRS["eye"].replace("left", ODD)})
 CALLS = {
     "plot_pairs": (PAIRS, {"tau": 60, "labels": (ODD, "b")}),
     "plot_survival": (PAIRS, {"tau": 60, "labels": (ODD, "b")}),
@@ -40,6 +44,11 @@ CALLS = {
     "plot_balance": (
         PairMatcher().fit(COHORT[["grade"]].set_axis([ODD], axis=1), COHORT["hormon"]),
         {},
+    ),
+    "plot_modifiers": (ModifierTest(60, n_resamples=99).fit(ODD_LEVELS, PAIRS), {}),
+    "plot_heterogeneity": (
+        HeterogeneityTest(RTELinearModel(), tau=60, n_repeats=1).fit(PAIRS[["age"]], PAIRS),
+        {"labels": (ODD, "b")},
     ),
     "plot_calibration": (PAIRS, {"theta": 0.6, "tau": 60}),
     "plot_arms": (compared(litters().replace({"dose": {0: ODD}})), {}),
@@ -65,7 +74,12 @@ def test_each_plot_draws_whole_and_leaves_matplotlib_alone(name, monkeypatch):
     assert ax.get_xlabel()
     box, page = ax.get_tightbbox(), ax.figure.bbox.padded(1)
     assert page.contains(*box.min) and page.contains(*box.max)
-    if name in ("plot_pairs", "plot_survival", "plot_forest", "plot_power", "plot_balance"):
+    if "labels" in options or name in (
+        "plot_forest",
+        "plot_power",
+        "plot_balance",
+        "plot_modifiers",
+    ):
         assert any(ODD in text for text in texts(ax))
 
 
@@ -74,6 +88,14 @@ def test_pairs_are_drawn_by_what_was_seen():
     assert [c.get_offsets().tolist() for c in ax.collections] == [
         [[t, t + 4]] for t in (1, 2, 3, 4)
     ]
+
+
+def test_two_of_scikit_survivals_arrays_are_the_two_arms():
+    arms = [
+        np.rec.fromarrays([PAIRS[f"event{arm}"] == 1, PAIRS[f"time{arm}"]], names="status,months")
+        for arm in (1, 2)
+    ]
+    assert at_risk(plotting.plot_survival(*arms)) == at_risk(plotting.plot_survival(PAIRS))
 
 
 def test_survival_curves_and_numbers_at_risk():
