@@ -15,10 +15,12 @@ from rte_learn._core.intervals import SCALES
 from rte_learn._data.design import warn_if_leaking
 from rte_learn._data.pairs import resolve_table
 from rte_learn._effects.base import forget_fit, summary_table
+from rte_learn._effects.docstrings import with_shared_docs
 from rte_learn._effects.fitting import aalen_johansen, warn_zero_se
 from rte_learn._effects.hazards import adjusted_values, check_penalizer
 
 
+@with_shared_docs
 class AdjustedTreatmentEffect(BaseEstimator):  # type: ignore[misc]
     """Adjust θ for censoring alone. For imbalance between partners, use `BiasCorrectedTest`.
 
@@ -43,10 +45,19 @@ class AdjustedTreatmentEffect(BaseEstimator):  # type: ignore[misc]
         The estimate and its standard error.
     unresolved_ : float
         The probability u left when follow-up ends before τ. It widens the interval by u/2.
-    tau_ : float or Timedelta
-        The horizon used.
-    n_pairs_ : int
-        The number of pairs with a positive weight.
+    %(tau_)s
+    %(n_pairs_)s
+
+    See Also
+    --------
+    RelativeTreatmentEffect : θ when censoring does not depend on covariates.
+    BiasCorrectedTest : Corrects for differences between partners.
+    pseudo_values : With ``X``, the values of which this is the mean.
+
+    References
+    ----------
+    Bang H, Robins JM (2005). Doubly robust estimation in missing data and causal inference models.
+    Biometrics 61, 962–973.
 
     Examples
     --------

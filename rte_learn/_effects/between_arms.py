@@ -14,6 +14,7 @@ from rte_learn._core.estimate import Estimate
 from rte_learn._data.pairs import Pairs
 from rte_learn._data.times import Clock
 from rte_learn._effects.base import PairedEstimator, summary_table
+from rte_learn._effects.docstrings import with_shared_docs
 from rte_learn._effects.fitting import warn_zero_se
 from rte_learn._effects.horizon import arrays, horizon_of
 from rte_learn._effects.own_times import OwnTimes
@@ -101,6 +102,7 @@ class _BetweenArms(PairedEstimator):
         return summary_table({self._name: (self._report(self._estimate.value), self.se_, *ends)})
 
 
+@with_shared_docs
 class RestrictedMeanDifference(_BetweenArms):
     """The area between the two Kaplan–Meier curves up to τ: E min(T1, τ) − E min(T2, τ).
 
@@ -116,10 +118,19 @@ class RestrictedMeanDifference(_BetweenArms):
     ----------
     difference_, se_ : float or Timedelta
         The difference, in the unit of the times, and its paired standard error.
-    tau_ : float or Timedelta
-        The horizon used.
-    n_pairs_ : int
-        The number of pairs with a positive weight.
+    %(tau_)s
+    %(n_pairs_)s
+
+    See Also
+    --------
+    CumulativeRisk : Each arm's chance of the event by τ.
+    TimeRatio : How many times longer, in place of how much longer.
+
+    References
+    ----------
+    Royston P, Parmar MKB (2013). Restricted mean survival time: an alternative to the hazard ratio
+    for the design and analysis of randomized trials with a time-to-event outcome. BMC Medical
+    Research Methodology 13, 152.
 
     Examples
     --------
@@ -143,6 +154,7 @@ class RestrictedMeanDifference(_BetweenArms):
         return self._clock.restore(value)
 
 
+@with_shared_docs
 class MarginalTreatmentEffect(_BetweenArms):
     """The chance that a treated subject outlasts an unrelated control up to τ, ties as half.
 
@@ -159,10 +171,17 @@ class MarginalTreatmentEffect(_BetweenArms):
     ----------
     theta_, se_ : float
         The effect and its paired standard error.
-    tau_ : float or Timedelta
-        The horizon used.
-    n_pairs_ : int
-        The number of pairs with a positive weight.
+    %(tau_)s
+    %(n_pairs_)s
+
+    See Also
+    --------
+    RelativeTreatmentEffect : Compares partners.
+
+    References
+    ----------
+    Efron B (1967). The two sample problem with censored data. Proceedings of the Fifth Berkeley
+    Symposium on Mathematical Statistics and Probability 4, 831–853.
 
     Examples
     --------

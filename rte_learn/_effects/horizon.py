@@ -103,6 +103,10 @@ def choose_tau(
     float or Timedelta
         The horizon.
 
+    See Also
+    --------
+    follow_up : The table behind the choice.
+
     Examples
     --------
     >>> from rte_learn import choose_tau
@@ -134,6 +138,15 @@ def follow_up(
         At each ``time``, ``at_risk`` counts the pairs that reach it. ``observed`` is the
         Kaplan–Meier chance that a pair is observed beyond it, and ``undecided`` the chance that
         neither member has had its event by then.
+
+    See Also
+    --------
+    choose_tau : A horizon from this table.
+
+    References
+    ----------
+    Schemper M, Smith TL (1996). A note on quantifying follow-up in studies of failure time.
+    Controlled Clinical Trials 17, 343–346.
 
     Examples
     --------

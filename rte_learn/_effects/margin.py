@@ -9,12 +9,14 @@ from rte_learn._core.causes import WIN, sort_outcomes
 from rte_learn._core.timeline import not_after
 from rte_learn._data.pairs import Pairs
 from rte_learn._effects.base import OneMeasure
+from rte_learn._effects.docstrings import with_shared_docs
 from rte_learn._effects.fitting import warn_of_tail, warn_zero_se
 from rte_learn._effects.horizon import arrays
 from rte_learn._effects.own_times import own_horizon, own_times_of
 from rte_learn._effects.stopped_follow_up import warn_if_stopped_by_partner
 
 
+@with_shared_docs
 class EffectBeyondMargin(OneMeasure):
     """θ when a member must outlast its partner by a margin, within the horizon, to win.
 
@@ -37,10 +39,18 @@ class EffectBeyondMargin(OneMeasure):
         The chance that arm 1 is ahead by the margin or more, and that arm 2 is.
     unresolved_ : float
         The larger of the two fits' probabilities left when follow-up ends before τ.
-    tau_ : float or Timedelta
-        The horizon used.
-    n_pairs_ : int
-        The number of pairs with a positive weight.
+    %(tau_)s
+    %(n_pairs_)s
+
+    See Also
+    --------
+    RelativeTreatmentEffect : θ without a margin.
+    prioritize : Margins for outcomes of lower priority.
+
+    References
+    ----------
+    Buyse M (2010). Generalized pairwise comparisons of prioritized outcomes in the two-sample
+    problem. Statistics in Medicine 29, 3245–3257.
 
     Examples
     --------

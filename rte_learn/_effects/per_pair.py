@@ -12,12 +12,14 @@ from rte_learn._core.causes import classify
 from rte_learn._core.timeline import not_after, unsort
 from rte_learn._data.design import warn_if_leaking
 from rte_learn._data.pairs import Pairs, resolve, resolve_table
+from rte_learn._effects.docstrings import with_shared_docs
 from rte_learn._effects.fitting import aalen_johansen
 from rte_learn._effects.hazards import adjusted_values
 from rte_learn._effects.horizon import arrays, horizon_of, outcomes
 from rte_learn._effects.value_correction import ValueCorrection
 
 
+@with_shared_docs
 def to_competing_risks(
     X1: Frame,
     d1: Vector | None = None,
@@ -40,6 +42,15 @@ def to_competing_risks(
     DataFrame
         In the caller's row order, ``time`` is min(X1, X2, τ), and ``cause`` is 0 if the pair
         is censored, 1 if arm 1 fails first (a loss), 2 if arm 2 does (a win) and 3 for a tie.
+
+    See Also
+    --------
+    RelativeTreatmentEffect : Estimates θ from these causes.
+    pseudo_values : One number for each pair, for a regression.
+
+    References
+    ----------
+    %(paper)s
 
     Examples
     --------
@@ -94,6 +105,17 @@ def pseudo_values(
     -------
     ndarray of shape (n_pairs,)
         The pseudo-values, in the caller's row order.
+
+    See Also
+    --------
+    RTERegressor : Fits any regressor to these values.
+    RTELinearModel : A regression on them, with standard errors.
+    BiasCorrectedTest : The test after the correction of ``adjust``.
+
+    References
+    ----------
+    Andersen PK, Pohar Perme M (2010). Pseudo-observations in survival analysis. Statistical Methods
+    in Medical Research 19, 71–99.
 
     Examples
     --------

@@ -74,9 +74,9 @@ def prioritize(
 
     References
     ----------
-    Pocock SJ, Ariti CA, Collier TJ, Wang D. The win ratio: a new approach to the analysis of
-    composite endpoints in clinical trials based on clinical priorities. European Heart Journal,
-    2012.
+    Pocock SJ, Ariti CA, Collier TJ, Wang D (2012). The win ratio: a new approach to the analysis of
+    composite endpoints in clinical trials based on clinical priorities. European Heart Journal 33,
+    176–182.
 
     Examples
     --------

@@ -13,11 +13,13 @@ from rte_learn._core.resampling.draws import Plan
 from rte_learn._core.timeline import unsort
 from rte_learn._data.pairs import Pairs
 from rte_learn._effects.base import Fit, PairedEstimator
+from rte_learn._effects.docstrings import with_shared_docs
 from rte_learn._effects.fitting import for_inference
 from rte_learn._effects.over_time import curve_table, incidence_table
 from rte_learn._effects.win_statistics import odds, win_ratio, win_table
 
 
+@with_shared_docs
 class RelativeTreatmentEffect(PairedEstimator):
     """The chance θ that the treated member outlasts its partner up to τ, with ties as half.
 
@@ -39,10 +41,8 @@ class RelativeTreatmentEffect(PairedEstimator):
     ----------
     theta_, se_ : float
         The Aalen–Johansen estimate and its standard error, which never includes u.
-    tau_ : float or Timedelta
-        The horizon used.
-    n_pairs_ : int
-        The number of pairs with a positive weight.
+    %(tau_)s
+    %(n_pairs_)s
     unresolved_ : float
         The probability u.
     theta_bounds_ : tuple of float
@@ -50,6 +50,19 @@ class RelativeTreatmentEffect(PairedEstimator):
     net_benefit_, win_odds_, win_ratio_ : float
         2θ − 1, θ/(1 − θ) and F_win(τ)/F_loss(τ). The unresolved tail widens the intervals of
         the first two, but not that of the win ratio.
+
+    See Also
+    --------
+    RandomizationTest : The test of θ, with an interval for small samples too.
+    MarginalTreatmentEffect : Compares unrelated subjects, where θ compares partners.
+    analyze : θ with every other measure, in a report.
+
+    References
+    ----------
+    %(paper)s
+
+    Aalen OO, Johansen S (1978). An empirical transition matrix for non-homogeneous Markov chains
+    based on censored observations. Scandinavian Journal of Statistics 5, 141–150.
 
     Examples
     --------
@@ -101,7 +114,7 @@ class RelativeTreatmentEffect(PairedEstimator):
         """Return the Wald interval for θ.
 
         It is liberal in small samples: the matching test rejects a true null up to about 10%
-        of the time at a nominal 5%. `RandomizationTest` gives an interval that holds its level.
+        of the time at a nominal 5%. `RandomizationTest` gives a better interval.
 
         Parameters
         ----------

@@ -14,6 +14,7 @@ from rte_learn._data.pairs import Pairs
 from rte_learn._data.subjects import subject_shares
 from rte_learn._effects.base import OneMeasure, PairedEstimator, summary_table
 from rte_learn._effects.between_arms import warn_if_carried_on
+from rte_learn._effects.docstrings import with_shared_docs
 from rte_learn._effects.fitting import warn_zero_se
 from rte_learn._effects.horizon import arrays
 from rte_learn._effects.own_times import OwnTimes, own_horizon, own_times_of
@@ -25,6 +26,7 @@ _CROWD = 5  # events at one time
 _CROWDED_SHARE = 0.1  # of those at risk
 
 
+@with_shared_docs
 class CumulativeRisk(PairedEstimator):
     """Each arm's chance of the event by τ, with their difference and ratio.
 
@@ -44,10 +46,24 @@ class CumulativeRisk(PairedEstimator):
         The risk in arm 1 and in arm 2.
     difference_, ratio_ : float
         Arm 1 against arm 2. With no event in one arm, the ratio is 0 or ∞, with a warning.
-    tau_ : float or Timedelta
-        The horizon used.
-    n_pairs_ : int
-        The number of pairs with a positive weight.
+    %(tau_)s
+    %(n_pairs_)s
+
+    See Also
+    --------
+    HazardRatio : Compares the rates of the event.
+    RestrictedMeanDifference : Compares the mean times up to τ.
+    BiasCorrectedTest : Corrects the risks after matching, with ``method="model"``.
+
+    References
+    ----------
+    Kaplan EL, Meier P (1958). Nonparametric estimation from incomplete observations. Journal of the
+    American Statistical Association 53, 457–481.
+
+    Aalen OO, Johansen S (1978). An empirical transition matrix for non-homogeneous Markov chains
+    based on censored observations. Scandinavian Journal of Statistics 5, 141–150.
+
+    Altman DG (1998). Confidence intervals for the number needed to treat. BMJ 317, 1309–1312.
 
     Examples
     --------
@@ -138,6 +154,7 @@ def curves_cross(own: OwnTimes, arms: TwoArms) -> bool:
     return arms.lead_changes(_counted_events(own), np.sqrt(0.5 / arms.n_pairs))
 
 
+@with_shared_docs
 class HazardRatio(OneMeasure):
     """The hazard of the event in arm 1 over that in arm 2, up to τ. Below 1, arm 1 lasts longer.
 
@@ -161,8 +178,24 @@ class HazardRatio(OneMeasure):
         is 0 or ∞, with a warning.
     tau_ : float, Timedelta or None
         The horizon; ``None`` for all follow-up.
-    n_pairs_ : int
-        The number of pairs with a positive weight.
+    %(n_pairs_)s
+
+    See Also
+    --------
+    CumulativeRisk : Risks, which need no steady ratio.
+    PairedLogRankTest : The score test of this model.
+    BiasCorrectedTest : The ratio given covariates, with ``method="model"``.
+
+    References
+    ----------
+    Cox DR (1972). Regression models and life-tables. Journal of the Royal Statistical Society B 34,
+    187–220.
+
+    Lin DY, Wei LJ (1989). The robust inference for the Cox proportional hazards model. Journal of
+    the American Statistical Association 84, 1074–1078.
+
+    Holt JD, Prentice RL (1974). Survival analyses in twin studies and matched pair experiments.
+    Biometrika 61, 17–30.
 
     Examples
     --------

@@ -11,12 +11,14 @@ from rte_learn._base.warn import warn
 from rte_learn._core.time_ratio import WIDEST, Stretch
 from rte_learn._data.pairs import Pairs
 from rte_learn._effects.base import PairedEstimator, summary_table
+from rte_learn._effects.docstrings import with_shared_docs
 from rte_learn._effects.horizon import arrays, horizon_of
 from rte_learn._effects.own_times import OwnTimes
 from rte_learn._effects.stopped_follow_up import warn_if_stopped_by_partner
 from rte_learn.exceptions import DegenerateEstimateWarning
 
 
+@with_shared_docs
 class TimeRatio(PairedEstimator):
     """The factor by which the control's time must be stretched to make the pair an even match.
 
@@ -37,8 +39,17 @@ class TimeRatio(PairedEstimator):
         1 lasts longer. The search runs from 1/40 to 40, and what lies outside is 0 or ∞.
     tau_ : float, Timedelta or None
         The horizon used.
-    n_pairs_ : int
-        The number of pairs with a positive weight.
+    %(n_pairs_)s
+
+    See Also
+    --------
+    RestrictedMeanDifference : How much longer, in the unit of the times.
+    RelativeTreatmentEffect : θ itself, which is θ(1).
+
+    References
+    ----------
+    Von Hoff DD (1998). There are no bad anticancer agents, only bad clinical trial designs.
+    Clinical Cancer Research 4, 1079–1086.
 
     Examples
     --------
@@ -120,7 +131,8 @@ class TimeRatio(PairedEstimator):
         """Return the chance that arm 1 lasts more than δ times as long as its partner.
 
         At 1.3, with each patient's earlier treatment as arm 2, this is the analysis of the
-        progression-free-survival ratio. Ties count half.
+        progression-free-survival ratio. Ties count half. If one cut-off date ends the follow-up of
+        both lines, a long first line censors the second, and the result is biased.
 
         Parameters
         ----------

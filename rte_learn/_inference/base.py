@@ -30,6 +30,11 @@ class PairedTest(PairedEstimator):
     pvalue_ : float
         The p-value.
 
+    See Also
+    --------
+    compare_tests : Runs several tests on the same pairs.
+    simulate : Estimates a test's size and power.
+
     Examples
     --------
     >>> from scipy.stats import binomtest

@@ -66,6 +66,11 @@ def compare_tests(
         ``ci_low``, ``ci_high`` and ``tau``. What a test does not give is NaN, as is the ``tau``
         of a competitor that used all follow-up.
 
+    See Also
+    --------
+    PairedTest : The interface of a test, yours included.
+    analyze : One test with its measures, in a report.
+
     Examples
     --------
     >>> from rte_learn import WaldTest, compare_tests

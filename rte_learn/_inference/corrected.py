@@ -10,6 +10,7 @@ from rte_learn._core.intervals import ALTERNATIVES, Student
 from rte_learn._data.pairs import Pairs
 from rte_learn._effects.base import Fit, summary_table
 from rte_learn._effects.corrections import CorrectedEstimates, correct_by_gaps, correct_by_model
+from rte_learn._effects.docstrings import with_shared_docs
 from rte_learn._effects.fitting import for_inference
 from rte_learn._effects.partners import NoGapWarning, Partners, UncorrectableError, correctable
 from rte_learn._inference.base import PairedTest
@@ -17,6 +18,7 @@ from rte_learn._inference.base import PairedTest
 __all__ = ["BiasCorrectedTest", "NoGapWarning", "UncorrectableError", "estimates_of"]
 
 
+@with_shared_docs
 class BiasCorrectedTest(PairedTest):
     """Test θ after correcting for the differences that matching leaves between partners.
 
@@ -43,12 +45,8 @@ class BiasCorrectedTest(PairedTest):
         competing or crossed-over tables. It regresses the `pseudo_values` on the gaps, such as
         ``age1 - age2``, and takes the constant. It corrects θ alone, as far as the effect of a gap
         is linear, and needs five pairs or sets for each term.
-    alternative : {"two-sided", "greater", "less"}, default="two-sided"
-        ``"greater"`` is θ > ``null_value``: arm 1 lasts longer.
-    null_value : float, default=0.5
-        θ₀, strictly between 0 and 1.
-    confidence_level : float, default=0.95
-        θ₀ is outside the interval exactly when p ≤ 1 − ``confidence_level``.
+    %(alternative)s
+    %(confidence_level)s
 
     Attributes
     ----------
@@ -60,8 +58,7 @@ class BiasCorrectedTest(PairedTest):
         The values of θ₀ that the test does not reject.
     df_ : int or float
         The degrees of freedom. With the gaps, the pairs or sets less the regression's rank.
-    tau_ : float or Timedelta
-        The horizon used.
+    %(tau_)s
     measures_ : DataFrame
         With the model only: θ, the win statistics, the risks, the restricted means and their
         contrasts, with the columns of `Analysis.measures` and two-sided intervals. Timedeltas are
@@ -76,8 +73,8 @@ class BiasCorrectedTest(PairedTest):
 
     References
     ----------
-    Abadie A, Imbens GW. Bias-corrected matching estimators for average treatment effects. Journal
-    of Business and Economic Statistics, 2011.
+    Abadie A, Imbens GW (2011). Bias-corrected matching estimators for average treatment effects.
+    Journal of Business and Economic Statistics 29, 1–11.
 
     Examples
     --------

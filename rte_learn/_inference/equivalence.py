@@ -11,11 +11,13 @@ from rte_learn._base.warn import warn
 from rte_learn._core.causes import LOSS, WIN
 from rte_learn._data.pairs import Pairs
 from rte_learn._effects.base import Fit, with_default
+from rte_learn._effects.docstrings import with_shared_docs
 from rte_learn._inference.base import Hypothesis, PairedTest, require_horizon
 from rte_learn._inference.theta import RandomizationTest, ThetaTest, prepare
 from rte_learn.exceptions import FewDecidedPairsWarning
 
 
+@with_shared_docs
 class EquivalenceTest(PairedTest):
     """Test that θ lies within a margin of ½, by two one-sided tests.
 
@@ -44,8 +46,17 @@ class EquivalenceTest(PairedTest):
         The estimate and its standard error.
     confidence_interval_ : tuple of float
         The 1 − 2α interval, which is inside the margins exactly when p ≤ α.
-    tau_ : float or Timedelta
-        The horizon used.
+    %(tau_)s
+
+    See Also
+    --------
+    RandomizationTest : One side alone, for non-inferiority.
+
+    References
+    ----------
+    Schuirmann DJ (1987). A comparison of the two one-sided tests procedure and the power approach
+    for assessing the equivalence of average bioavailability. Journal of Pharmacokinetics and
+    Biopharmaceutics 15, 657–680.
 
     Examples
     --------

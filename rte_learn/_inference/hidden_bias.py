@@ -7,10 +7,12 @@ from rte_learn._base.types import Tau
 from rte_learn._base.vocabulary import check_choice
 from rte_learn._core.intervals import ALTERNATIVES, Normal, pvalue
 from rte_learn._data.pairs import Pairs
+from rte_learn._effects.docstrings import with_shared_docs
 from rte_learn._effects.fitting import aalen_johansen
 from rte_learn._inference.base import PairedTest, require_plain_pairs
 
 
+@with_shared_docs
 class HiddenBiasTest(PairedTest):
     """Bound the p-value, if an unseen covariate could multiply the odds of treatment by Γ.
 
@@ -37,8 +39,15 @@ class HiddenBiasTest(PairedTest):
         z and the bound, at ``gamma``.
     critical_gamma_ : float
         The Γ at which the bound reaches 1 − ``confidence_level``, or 1 if it already does.
-    tau_ : float or Timedelta
-        The horizon used.
+    %(tau_)s
+
+    See Also
+    --------
+    BiasCorrectedTest : Corrects for the covariates that were measured.
+
+    References
+    ----------
+    Rosenbaum PR (2002). Observational Studies, second edition, chapter 4. Springer.
 
     Examples
     --------

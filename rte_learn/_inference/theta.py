@@ -13,6 +13,7 @@ from rte_learn._core.resampling import draws
 from rte_learn._core.resampling.draws import Plan, Resamples
 from rte_learn._data.pairs import Pairs
 from rte_learn._effects.base import Fit
+from rte_learn._effects.docstrings import with_shared_docs
 from rte_learn._effects.fitting import for_inference
 from rte_learn._inference.base import PairedTest, resampling_plan
 
@@ -80,6 +81,7 @@ def prepare(test: ThetaTest, pairs: Pairs) -> Prepared:
     return Prepared(fit, test._reference(pairs, fit), alpha, scale)  # noqa: SLF001
 
 
+@with_shared_docs
 class WaldTest(ThetaTest):
     """Test θ against the normal distribution.
 
@@ -88,32 +90,20 @@ class WaldTest(ThetaTest):
 
     Parameters
     ----------
-    tau : float, timedelta or "auto", optional
-        The horizon. The level holds for a τ fixed before seeing the data. ``None`` uses all
-        follow-up, and ``"auto"`` is `choose_tau`.
-    alternative : {"two-sided", "greater", "less"}, default="two-sided"
-        ``"greater"`` is θ > ``null_value``: arm 1 lasts longer. ``"less"`` is the reverse. A
-        one-sided interval ends at 1 or 0.
-    null_value : float, default=0.5
-        θ₀, strictly between 0 and 1.
-    scale : {"linear", "loglog", "logit"}, default="linear"
-        The map φ in the statistic (φ(θ̂) − φ(θ₀)) / (φ′(θ̂)·se).
-    tail : {"widen", "tie", "drop"}, default="widen"
-        See `RelativeTreatmentEffect`. ``"widen"`` protects the level where follow-up ends
-        before τ, and costs power there.
-    confidence_level : float, default=0.95
-        θ₀ is outside the interval exactly when p ≤ 1 − ``confidence_level``.
+    %(theta_parameters)s
 
     Attributes
     ----------
-    statistic_, pvalue_ : float
-        The studentized statistic and its p-value, which is never 0.
-    theta_, se_ : float
-        The estimate and its standard error.
-    confidence_interval_ : tuple of float
-        The values of θ₀ that the test does not reject.
-    tau_ : float or Timedelta
-        The horizon used.
+    %(theta_attributes)s
+
+    See Also
+    --------
+    RandomizationTest : The test to use by default.
+    RelativeTreatmentEffect : The estimate, with the win statistics.
+
+    References
+    ----------
+    %(paper)s
 
     Examples
     --------
@@ -160,53 +150,39 @@ class _ResamplingTest(ThetaTest):
         return pairs.once(key, lambda: method(fit, plan))
 
 
+@with_shared_docs
 class RandomizationTest(_ResamplingTest):
     """Test θ by swapping the arms within pairs at random. This is the test to use by default.
 
     Each resample swaps win and loss in each decided pair with probability ½, and recomputes
     the standard error. When lifetimes and censoring are both exchangeable, the test of θ₀ = ½
     is exact, or somewhat conservative with ``tail="widen"``. Otherwise it is valid
-    asymptotically, as it is with weights or with groups, which are swapped whole.
+    asymptotically, as it is with weights or with groups, which are swapped whole. Matched sets
+    with few wins or few losses can make it liberal, and draw a warning.
 
     Parameters
     ----------
-    tau : float, timedelta or "auto", optional
-        The horizon. The level holds for a τ fixed before seeing the data. ``None`` uses all
-        follow-up, and ``"auto"`` is `choose_tau`.
-    alternative : {"two-sided", "greater", "less"}, default="two-sided"
-        ``"greater"`` is θ > ``null_value``: arm 1 lasts longer. ``"less"`` is the reverse. A
-        one-sided interval ends at 1 or 0.
-    null_value : float, default=0.5
-        θ₀, strictly between 0 and 1.
-    scale : {"linear", "loglog", "logit"}, default="linear"
-        The map φ in the statistic (φ(θ̂) − φ(θ₀)) / (φ′(θ̂)·se).
-    tail : {"widen", "tie", "drop"}, default="widen"
-        See `RelativeTreatmentEffect`. ``"widen"`` protects the level where follow-up ends
-        before τ, and costs power there.
-    confidence_level : float, default=0.95
-        θ₀ is outside the interval exactly when p ≤ 1 − ``confidence_level``.
-    n_resamples : int, default=9999
-        At most 10,000,000.
-    random_state : int, Generator or RandomState, optional
-        Fixes the resamples, for any row order and ``n_jobs``.
-    n_jobs : int, optional
-        Threads to use; -1 for all.
+    %(theta_parameters)s
+    %(resampling)s
 
     Attributes
     ----------
-    statistic_, pvalue_ : float
-        The studentized statistic and its p-value, which is never 0.
-    theta_, se_ : float
-        The estimate and its standard error.
-    confidence_interval_ : tuple of float
-        The values of θ₀ that the test does not reject.
-    tau_ : float or Timedelta
-        The horizon used.
+    %(theta_attributes)s
     null_distribution_ : ndarray
         The resampled statistics; ±∞ where a resample has a standard error of 0.
     exact_ : bool
         Whether every swap was enumerated, as happens when 2^m ≤ ``n_resamples`` for m decided
         pairs.
+
+    See Also
+    --------
+    BiasCorrectedTest : The test after matching.
+    MaxComboTest : Often more powerful for any difference at all.
+    BootstrapTest : A second opinion on the interval.
+
+    References
+    ----------
+    %(paper)s
 
     Examples
     --------
@@ -225,6 +201,7 @@ class RandomizationTest(_ResamplingTest):
         return Resampled(self.null_distribution_, self.exact_)
 
 
+@with_shared_docs
 class BootstrapTest(_ResamplingTest):
     """Test θ by a studentized bootstrap of the pairs, or of whole groups.
 
@@ -233,40 +210,25 @@ class BootstrapTest(_ResamplingTest):
 
     Parameters
     ----------
-    tau : float, timedelta or "auto", optional
-        The horizon. The level holds for a τ fixed before seeing the data. ``None`` uses all
-        follow-up, and ``"auto"`` is `choose_tau`.
-    alternative : {"two-sided", "greater", "less"}, default="two-sided"
-        ``"greater"`` is θ > ``null_value``: arm 1 lasts longer. ``"less"`` is the reverse. A
-        one-sided interval ends at 1 or 0.
-    null_value : float, default=0.5
-        θ₀, strictly between 0 and 1.
-    scale : {"linear", "loglog", "logit"}, default="linear"
-        The map φ in the statistic (φ(θ̂) − φ(θ₀)) / (φ′(θ̂)·se).
-    tail : {"widen", "tie", "drop"}, default="widen"
-        See `RelativeTreatmentEffect`. ``"widen"`` protects the level where follow-up ends
-        before τ, and costs power there.
-    confidence_level : float, default=0.95
-        θ₀ is outside the interval exactly when p ≤ 1 − ``confidence_level``.
-    n_resamples : int, default=9999
-        At most 10,000,000.
-    random_state : int, Generator or RandomState, optional
-        Fixes the resamples, for any row order and ``n_jobs``.
-    n_jobs : int, optional
-        Threads to use; -1 for all.
+    %(theta_parameters)s
+    %(resampling)s
 
     Attributes
     ----------
-    statistic_, pvalue_ : float
-        The studentized statistic and its p-value, which is never 0.
-    theta_, se_ : float
-        The estimate and its standard error.
-    confidence_interval_ : tuple of float
-        The values of θ₀ that the test does not reject.
-    tau_ : float or Timedelta
-        The horizon used.
+    %(theta_attributes)s
     null_distribution_ : ndarray
         The resampled statistics.
+
+    See Also
+    --------
+    RandomizationTest : The test to use by default.
+
+    References
+    ----------
+    %(paper)s
+
+    Efron B (1981). Censored data and the bootstrap. Journal of the American Statistical Association
+    76, 312–319.
 
     Examples
     --------

@@ -10,6 +10,7 @@ from rte_learn._core.intervals import ALTERNATIVES, Resampled
 from rte_learn._core.resampling.draws import flip_scores
 from rte_learn._data.pairs import Pairs
 from rte_learn._effects.base import Fit
+from rte_learn._effects.docstrings import with_shared_docs
 from rte_learn._effects.horizon import arrays, horizon_of
 from rte_learn._effects.own_times import OwnTimes
 from rte_learn._effects.stopped_follow_up import warn_if_stopped_by_partner
@@ -18,6 +19,7 @@ from rte_learn._inference.base import Hypothesis, PairedTest, require_plain_pair
 _COMPONENTS = (scores.stratified_log_rank, scores.prentice_wilcoxon, scores.paired_log_rank)
 
 
+@with_shared_docs
 class MaxComboTest(PairedTest):
     """One test that is rarely far from the best of the three competitors.
 
@@ -30,14 +32,8 @@ class MaxComboTest(PairedTest):
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         ``"greater"`` means that arm 1 lasts longer, and ``"less"`` that arm 2 does. Two-sided
         uses the component that is largest in size.
-    tau : float, timedelta or "auto", optional
-        Censor every time at or past τ. By default all follow-up is used.
-    n_resamples : int, default=9999
-        At most 10,000,000.
-    random_state : int, Generator or RandomState, optional
-        Fixes the resamples, for any row order and ``n_jobs``.
-    n_jobs : int, optional
-        Threads to use; -1 for all.
+    %(censoring_tau)s
+    %(resampling)s
 
     Attributes
     ----------
@@ -51,6 +47,13 @@ class MaxComboTest(PairedTest):
         Whether every flip was enumerated.
     tau_ : float, Timedelta or None
         The horizon; ``None`` for all follow-up.
+
+    See Also
+    --------
+    StratifiedLogRankTest : Its first component.
+    PairedPrenticeWilcoxonTest : Its second.
+    PairedLogRankTest : Its third.
+    RandomizationTest : A test that says how large the effect is.
 
     Examples
     --------

@@ -10,6 +10,7 @@ from rte_learn._core.intervals import ALTERNATIVES, Normal, Reference, Resampled
 from rte_learn._core.resampling.draws import flip_scores
 from rte_learn._data.pairs import Pairs
 from rte_learn._effects.base import Fit
+from rte_learn._effects.docstrings import with_shared_docs
 from rte_learn._effects.horizon import arrays, horizon_of
 from rte_learn._effects.own_times import OwnTimes
 from rte_learn._effects.stopped_follow_up import warn_if_stopped_by_partner
@@ -64,6 +65,7 @@ class _ScoreTest(PairedTest):
         self.tau_ = pairs.clock.restore(tau)
 
 
+@with_shared_docs
 class StratifiedLogRankTest(_ScoreTest):
     """The log-rank test with each pair as a stratum: a sign test on the decided pairs.
 
@@ -72,33 +74,25 @@ class StratifiedLogRankTest(_ScoreTest):
 
     Parameters
     ----------
-    alternative : {"two-sided", "greater", "less"}, default="two-sided"
-        ``"greater"`` means that arm 1 lasts longer, and ``"less"`` that arm 2 does.
-    method : {"randomization", "asymptotic"}, default="randomization"
-        Refer ΣΔ/√ΣΔ² to sign flips, or to the standard normal distribution.
-    tau : float, timedelta or "auto", optional
-        Censor every time at or past τ. By default all follow-up is used.
-    n_resamples : int, default=9999
-        At most 10,000,000.
-    random_state : int, Generator or RandomState, optional
-        Fixes the resamples, for any row order and ``n_jobs``.
-    n_jobs : int, optional
-        Threads to use; -1 for all.
+    %(score_parameters)s
 
     Attributes
     ----------
-    statistic_, pvalue_ : float
-        The statistic, positive when arm 1 lasts longer, and its p-value.
-    tau_ : float, Timedelta or None
-        The horizon; ``None`` for all follow-up.
-    null_distribution_ : ndarray
-        With randomization, the flipped statistics.
-    exact_ : bool
-        With randomization, whether every flip was enumerated.
+    %(score_attributes)s
+
+    See Also
+    --------
+    HazardRatio : With ``within_pairs=True``, the estimate that goes with it.
+    MaxComboTest : The largest of three rank tests.
 
     Notes
     -----
-    The null hypothesis is that the arms are exchangeable. Weights and groups are refused.
+    %(score_notes)s
+
+    References
+    ----------
+    Holt JD, Prentice RL (1974). Survival analyses in twin studies and matched pair experiments.
+    Biometrika 61, 17–30.
 
     Examples
     --------
@@ -112,6 +106,7 @@ class StratifiedLogRankTest(_ScoreTest):
     _scores = staticmethod(scores.stratified_log_rank)
 
 
+@with_shared_docs
 class PairedPrenticeWilcoxonTest(_ScoreTest):
     """The paired Prentice–Wilcoxon test of O'Brien and Fleming (1987).
 
@@ -121,33 +116,25 @@ class PairedPrenticeWilcoxonTest(_ScoreTest):
 
     Parameters
     ----------
-    alternative : {"two-sided", "greater", "less"}, default="two-sided"
-        ``"greater"`` means that arm 1 lasts longer, and ``"less"`` that arm 2 does.
-    method : {"randomization", "asymptotic"}, default="randomization"
-        Refer ΣΔ/√ΣΔ² to sign flips, or to the standard normal distribution.
-    tau : float, timedelta or "auto", optional
-        Censor every time at or past τ. By default all follow-up is used.
-    n_resamples : int, default=9999
-        At most 10,000,000.
-    random_state : int, Generator or RandomState, optional
-        Fixes the resamples, for any row order and ``n_jobs``.
-    n_jobs : int, optional
-        Threads to use; -1 for all.
+    %(score_parameters)s
 
     Attributes
     ----------
-    statistic_, pvalue_ : float
-        The statistic, positive when arm 1 lasts longer, and its p-value.
-    tau_ : float, Timedelta or None
-        The horizon; ``None`` for all follow-up.
-    null_distribution_ : ndarray
-        With randomization, the flipped statistics.
-    exact_ : bool
-        With randomization, whether every flip was enumerated.
+    %(score_attributes)s
+
+    See Also
+    --------
+    PairedLogRankTest : Stronger for a late difference.
+    MaxComboTest : The largest of three rank tests.
 
     Notes
     -----
-    The null hypothesis is that the arms are exchangeable. Weights and groups are refused.
+    %(score_notes)s
+
+    References
+    ----------
+    O'Brien PC, Fleming TR (1987). A paired Prentice–Wilcoxon test for censored paired data.
+    Biometrics 43, 169–180.
 
     Examples
     --------
@@ -160,6 +147,7 @@ class PairedPrenticeWilcoxonTest(_ScoreTest):
     _scores = staticmethod(scores.prentice_wilcoxon)
 
 
+@with_shared_docs
 class PairedLogRankTest(_ScoreTest):
     """The ordinary log-rank statistic, with a variance that respects the pairs.
 
@@ -169,33 +157,24 @@ class PairedLogRankTest(_ScoreTest):
 
     Parameters
     ----------
-    alternative : {"two-sided", "greater", "less"}, default="two-sided"
-        ``"greater"`` means that arm 1 lasts longer, and ``"less"`` that arm 2 does.
-    method : {"randomization", "asymptotic"}, default="randomization"
-        Refer ΣΔ/√ΣΔ² to sign flips, or to the standard normal distribution.
-    tau : float, timedelta or "auto", optional
-        Censor every time at or past τ. By default all follow-up is used.
-    n_resamples : int, default=9999
-        At most 10,000,000.
-    random_state : int, Generator or RandomState, optional
-        Fixes the resamples, for any row order and ``n_jobs``.
-    n_jobs : int, optional
-        Threads to use; -1 for all.
+    %(score_parameters)s
 
     Attributes
     ----------
-    statistic_, pvalue_ : float
-        The statistic, positive when arm 1 lasts longer, and its p-value.
-    tau_ : float, Timedelta or None
-        The horizon; ``None`` for all follow-up.
-    null_distribution_ : ndarray
-        With randomization, the flipped statistics.
-    exact_ : bool
-        With randomization, whether every flip was enumerated.
+    %(score_attributes)s
+
+    See Also
+    --------
+    HazardRatio : The estimate that goes with it.
+    MaxComboTest : The largest of three rank tests.
 
     Notes
     -----
-    The null hypothesis is that the arms are exchangeable. Weights and groups are refused.
+    %(score_notes)s
+
+    References
+    ----------
+    Jung SH (1999). Rank tests for matched survival data. Lifetime Data Analysis 5, 67–79.
 
     Examples
     --------
@@ -208,6 +187,7 @@ class PairedLogRankTest(_ScoreTest):
     _scores = staticmethod(scores.paired_log_rank)
 
 
+@with_shared_docs
 class CombinedLogRankTest(_ScoreTest):
     """A weighted sum of the stratified and the paired log-rank test.
 
@@ -218,33 +198,26 @@ class CombinedLogRankTest(_ScoreTest):
 
     Parameters
     ----------
-    alternative : {"two-sided", "greater", "less"}, default="two-sided"
-        ``"greater"`` means that arm 1 lasts longer, and ``"less"`` that arm 2 does.
-    method : {"randomization", "asymptotic"}, default="randomization"
-        Refer ΣΔ/√ΣΔ² to sign flips, or to the standard normal distribution.
-    tau : float, timedelta or "auto", optional
-        Censor every time at or past τ. By default all follow-up is used.
-    n_resamples : int, default=9999
-        At most 10,000,000.
-    random_state : int, Generator or RandomState, optional
-        Fixes the resamples, for any row order and ``n_jobs``.
-    n_jobs : int, optional
-        Threads to use; -1 for all.
+    %(score_parameters)s
 
     Attributes
     ----------
-    statistic_, pvalue_ : float
-        The statistic, positive when arm 1 lasts longer, and its p-value.
-    tau_ : float, Timedelta or None
-        The horizon; ``None`` for all follow-up.
-    null_distribution_ : ndarray
-        With randomization, the flipped statistics.
-    exact_ : bool
-        With randomization, whether every flip was enumerated.
+    %(score_attributes)s
+
+    See Also
+    --------
+    StratifiedLogRankTest : One of its parts.
+    PairedLogRankTest : The other.
+    MaxComboTest : Takes the largest test in place of a sum.
 
     Notes
     -----
-    The null hypothesis is that the arms are exchangeable. Weights and groups are refused.
+    %(score_notes)s
+
+    References
+    ----------
+    Oakes D, Feng C (2010). Combining stratified and unstratified log-rank tests in paired survival
+    data. Statistics in Medicine 29, 1735–1745.
 
     Examples
     --------
