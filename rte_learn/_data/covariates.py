@@ -28,6 +28,8 @@ def count_rows(X: Any) -> int:
 
 def take_rows(X: Any, rows: Array) -> Any:
     """Return some rows of any array-like, in the same kind of container."""
+    if isinstance(X, np.ndarray):
+        return X[rows]
     return _safe_indexing(indexable(X)[0], rows)
 
 
