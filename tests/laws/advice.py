@@ -31,7 +31,7 @@ def advice_in(message):
 
 
 def following(study, advice, known):
-    """Return the study with the advised options. ``known`` has those that only the user can tell."""
+    """Return the study with the advised options. ``known`` has what only the user can tell."""
     study = study.copy()
     for name, text, _ in advice:
         value = ast.literal_eval(text) if text else known[name]

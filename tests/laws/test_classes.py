@@ -76,7 +76,8 @@ def assert_row(row, expected, may_be_wider=False):
 
 def row_of(test):
     low, high = test.confidence_interval_
-    return dict(theta=test.theta_, se=test.se_, ci_low=low, ci_high=high, pvalue=test.pvalue_)
+    estimate = {"theta": test.theta_, "se": test.se_}
+    return estimate | {"ci_low": low, "ci_high": high, "pvalue": test.pvalue_}
 
 
 def with_ends(result):
@@ -195,7 +196,7 @@ def check_comparisons(study, data):
         assert_row(data, {"tau": min(horizons)})
     assert_row(data["ranking"], {arm: np.mean(thetas) for arm, thetas in against.items()})
 
-    # Holm: the k-th smallest of m p-values is multiplied by m − k + 1, and none falls below the last.
+    # Holm: the k-th smallest of m p-values times m − k + 1, and never under the one before.
     rows = sorted(data["comparisons"], key=lambda row: row["pvalue"])
     scaled = [min(1, (len(rows) - k) * row["pvalue"]) for k, row in enumerate(rows)]
     assert [row["pvalue_holm"] for row in rows] == close(np.maximum.accumulate(scaled).tolist())
