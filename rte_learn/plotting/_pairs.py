@@ -103,7 +103,7 @@ def _draw_points(canvas: Canvas, data: style.Plotted) -> Entries:
     scale = float(np.clip(np.sqrt(300 / len(pairs)), 0.12, 1))
     area = 0.3 * canvas.size**2
 
-    first, second = (canvas.fit(name, 0.4 * canvas.width) for name in data.labels)
+    first, second = data.labels
     kinds = (
         (True, True, "o", "#000000", "Both events seen"),
         (False, True, ">", style.BLUE, f"{first} censored"),
