@@ -14,6 +14,7 @@ from rte_learn.plotting._fits import (
     plot_time_ratio,
 )
 from rte_learn.plotting._forest import plot_forest
+from rte_learn.plotting._overlap import plot_overlap
 from rte_learn.plotting._pairs import plot_pairs
 from rte_learn.plotting._power import plot_power
 from rte_learn.plotting._survival import plot_survival
@@ -28,6 +29,7 @@ __all__ = [
     "plot_heterogeneity",
     "plot_modifiers",
     "plot_null_distribution",
+    "plot_overlap",
     "plot_pairs",
     "plot_power",
     "plot_survival",

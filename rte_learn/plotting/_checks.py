@@ -54,6 +54,7 @@ def plot_balance(matcher: Matcher, *, ax: Axes | None = None) -> Axes:
 
     See Also
     --------
+    plot_overlap : Who was matched, and who was left out.
     rte_learn.matching.PairMatcher : Its ``balance_`` holds the numbers.
 
     References

@@ -70,6 +70,7 @@ def plot_forest(
     See Also
     --------
     rte_learn.analyze : With ``by``, it estimates θ in subgroups and tests their equality.
+    plot_modifiers : Subgroups of many covariates, with p-values that allow for the search.
     rte_learn.compare_tests : Several tests on the same pairs.
 
     Examples

@@ -79,6 +79,7 @@ FIGURES = {
     "plot_heterogeneity": heterogeneity,
     "plot_power": power,
     "plot_balance": lambda ax: plotting.plot_balance(matcher(), ax=ax),
+    "plot_overlap": lambda ax: plotting.plot_overlap(matcher(), labels=LONG, ax=ax),
     "plot_calibration": lambda ax: plotting.plot_calibration(
         EYES, 0.55 + EYES["age"] / 300, 36, n_bins=3, ax=ax
     ),

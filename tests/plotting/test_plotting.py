@@ -50,6 +50,10 @@ CALLS = {
         HeterogeneityTest(RTELinearModel(), tau=60, n_repeats=1).fit(PAIRS[["age"]], PAIRS),
         {"labels": (ODD, "b")},
     ),
+    "plot_overlap": (
+        PairMatcher().fit(COHORT[["grade"]], COHORT["hormon"]),
+        {"labels": (ODD, "b")},
+    ),
     "plot_calibration": (PAIRS, {"theta": 0.6, "tau": 60}),
     "plot_arms": (compared(litters().replace({"dose": {0: ODD}})), {}),
     "plot_time_ratio": (TimeRatio(60).fit(PAIRS), {}),
