@@ -1,6 +1,7 @@
 """Put sets of rows in an order that depends only on what they hold.
 
 A seed then shuffles or deals the same sets, however the rows were sorted and the sets labelled.
+See docs/method.md, "Who benefits".
 """
 
 from collections.abc import Iterable

@@ -1,5 +1,7 @@
 """Solve an estimating equation for link(θ(x)) = x′β, on pseudo-values.
 
+See docs/method.md, "The linear model".
+
 Terms: v is a pair's pseudo-value, w its weight, μ = θ(x) its fitted value, and D = ∂μ/∂β.
 """
 

@@ -13,7 +13,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from rte_learn._base.options import check_count, draw_seed, error_rate
 from rte_learn._base.progress import progress_bar
 from rte_learn._base.types import Array, Seed, Tau
-from rte_learn._base.warn import holding, recording
+from rte_learn._base.warn import holding, recording, release
 from rte_learn._core.contrasts import FEWEST_SETS
 from rte_learn._core.forward import Deal, Validation, averaged_row, cauchy_combination
 from rte_learn._core.timeline import not_after
@@ -36,6 +36,9 @@ from rte_learn._regression.user_model import (
     horizons_of,
     without_correction,
 )
+from rte_learn.exceptions import ConvergenceWarning, DataWarning
+
+_ABOUT_THE_MODEL = (ConvergenceWarning, DataWarning)
 
 
 class HeterogeneityTest(CovariateTest):
@@ -56,7 +59,7 @@ class HeterogeneityTest(CovariateTest):
         Anything with ``fit(X, pair table)`` and ``predict(X)``, such as an `RTERegressor`, or a
         pipeline or search that ends in one. Where its ``tau``, ``adjust`` or ``random_state`` is
         None, it takes the test's. A fold too small for the correction learns from plain values.
-        Of this package's warnings, only those of the fit to all pairs are shown. The default is
+        This package's warnings about single folds are not shown. The default is
         the mean of a ridge regression and a random forest, and takes any ``X``.
     tau : float, timedelta or "auto", optional
         The horizon, which must agree with the model's if both are given. An unresolved tail widens
@@ -167,7 +170,10 @@ class HeterogeneityTest(CovariateTest):
             _require_full_folds(data, n_splits)
             model = completed(model, tau, self.adjusted_for_, int(rng.integers(2**32)))
             whole = _Training.of(data)
-            self.model_ = whole.fitted(model)
+            with holding() as held:
+                self.model_ = whole.fitted(model)
+            # The test has warned of the table's tail and sets. A search would add its folds'.
+            release(each for each in held if isinstance(each, _ABOUT_THE_MODEL))
 
         if self.model is None:  # coding looks at no outcome, so it can be done once for all folds
             whole = whole._replace(X=as_matrix(data.X))

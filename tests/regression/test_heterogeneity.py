@@ -215,6 +215,8 @@ def test_weights_and_sets_reach_a_wrapped_model(routing, search):
         if routing:
             last.set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
         model = Pipeline([("same", "passthrough"), ("last", last)])
+        if routing and hasattr(model, "set_score_request"):  # older releases ask the pipeline too
+            model.set_score_request(sample_weight=True)
         if search:
             model = GridSearchCV(model, {"last__link": ["identity"]}, cv=GroupKFold(2))
         test = quick(model, n_splits=2, n_repeats=1)
@@ -328,8 +330,9 @@ def test_only_the_whole_tables_warnings_are_shown_and_once():
         quick(tau=60).fit(EYES[["time1"]], EYES)
     assert len(caught) == 1
     rats = load_rats()
-    model = RTERegressor(DecisionTreeRegressor(max_depth=1))
-    quick(model, 100.5).fit(rats[["sex"]] == "f", rats, groups=rats["matched_set"])
+    tree = RTERegressor(DecisionTreeRegressor())
+    model = GridSearchCV(tree, {"estimator__max_depth": [1]}, cv=3)  # its folds split the litters
+    quick(model, 100.5, n_repeats=1).fit(rats[["sex"]] == "f", rats, groups=rats["matched_set"])
 
 
 def test_progress_counts_the_fits_on_a_terminal(capsys, monkeypatch):
