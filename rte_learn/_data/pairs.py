@@ -90,7 +90,8 @@ class Pairs:
 
     def columns(self) -> tuple[Array, Array, Array, Array]:
         """Return fresh copies of X1, d1, X2 and d2, for code outside this package."""
-        time1, time2 = self.clock.columns(self.time1), self.clock.columns(self.time2)
+        time1 = self.clock.columns(self.time1)
+        time2 = self.clock.columns(self.time2)
         return time1, self.event1.astype(int), time2, self.event2.astype(int)
 
     def aligned(self, name: str, data: Any) -> Column:
@@ -125,8 +126,6 @@ class Pairs:
             warn(_UNUSED_WEIGHTS, MatchedSetsWarning)
         if self.split_sets:
             warn(_SPLIT_SETS, MatchedSetsWarning)
-
-    warn_if_ungrouped = warn_if_unused
 
 
 def warn_ungrouped() -> None:
@@ -184,6 +183,7 @@ def resolve_table(
             DataWarning,
         )
     verdicts = tables.find_column(table, tables.VERDICT_COLUMN) is not None
+    has_other_columns = len(column_names(table) or []) > len(tables.NAMES)
     return replace(
         pairs,
         ungrouped_sets=groups is None and tables.has_matched_sets(table),
@@ -191,7 +191,7 @@ def resolve_table(
         split_sets=tables.has_split_sets(table),
         verdicts=verdicts,
         crossed=_any_crossed(table),
-        table=table if len(column_names(table) or []) > 4 else None,
+        table=table if has_other_columns else None,
         covariates=X,
         horizon=_own_horizon(table, pairs) if verdicts else None,
     )
@@ -220,9 +220,8 @@ def _any_crossed(table: Frame) -> bool:
     found = tables.find_column(table, tables.CROSSED_COLUMN)
     if found is None:
         return False
-    return bool(
-        Column.of("column 'crossed_over'", found).flags("Leave it as the matcher wrote it.").any()
-    )
+    crossed = Column.of("column 'crossed_over'", found).flags("Leave it as the matcher wrote it.")
+    return bool(crossed.any())
 
 
 def _own_horizon(table: Frame, pairs: Pairs) -> float | None:
@@ -240,6 +239,7 @@ def _own_horizon(table: Frame, pairs: Pairs) -> float | None:
 
 
 def _looks_rescaled(times: Array) -> bool:
+    """Tell whether times run from exactly 0 to exactly 1, with some in between."""
     return bool(times.min() == 0 and abs(times.max() - 1) < 1e-12 and (times % 1).any())
 
 
@@ -251,18 +251,23 @@ def _build(
 ) -> Pairs:
     weights = None if sample_weight is None else Column.of("sample_weight", sample_weight)
     labels = None if groups is None else Column.of("groups", groups)
-    parts = [(c.name, len(c), c.index) for c in (*columns, weights, labels) if c is not None]
-    index = check_aligned(parts)
+    times1, flags1, times2, flags2 = columns
+
+    def shapes(*given: Column | None) -> list[tuple[str, int, pd.Index | None]]:
+        return [(column.name, len(column), column.index) for column in given if column is not None]
+
+    index = check_aligned(shapes(*columns, weights, labels))
     if X is not None:
-        index = check_aligned(
-            [parts[0], *parts[4:], ("X", count_rows(X), labels_to_check(X, index))]
-        )
-    first, flags1, second, flags2 = columns
-    if not len(first.values):
-        raise ValueError(f"{first.name} has no rows. Give at least one pair.")
-    event1, event2 = _check_flags(flags1, second), flags2.flags(FLAG_ADVICE)
-    (time1, clock1), (time2, clock2) = check_times(first), check_times(second)
-    clock = clock1.shared_with(clock2, f"{first.name} and {second.name}")
+        shape_of_x = "X", count_rows(X), labels_to_check(X, index)
+        index = check_aligned([*shapes(times1, weights, labels), shape_of_x])
+    if not len(times1):
+        raise ValueError(f"{times1.name} has no rows. Give at least one pair.")
+
+    event1 = _check_flags(flags1, times2)
+    event2 = flags2.flags(FLAG_ADVICE)
+    time1, clock1 = check_times(times1)
+    time2, clock2 = check_times(times2)
+    clock = clock1.shared_with(clock2, f"{times1.name} and {times2.name}")
     weight = None if weights is None else _check_weights(weights)
     group = None if labels is None else _check_groups(labels, weight)
     return Pairs(time1, event1, time2, event2, clock, index, weight, group)
@@ -281,6 +286,7 @@ def _check_flags(flags: Column, following: Column) -> Array:
 
 
 def _check_weights(column: Column) -> Array | None:
+    """Return weights whose positive ones have a mean of 1, or None if all are equal."""
     weight = column.finite()
     column.refuse(weight < 0, "negative weights", "Weights must be 0 or more.")
     if not weight.any():
@@ -297,7 +303,8 @@ def _check_groups(column: Column, weight: Array | None) -> Array:
         codes = pd.factorize(column.values, sort=True)[0]
     except TypeError as error:
         raise ValueError("groups must hold labels that sort, such as numbers or text.") from error
-    if np.ptp(codes if weight is None else codes[weight > 0]) == 0:
+    counted = codes if weight is None else codes[weight > 0]
+    if counted.min() == counted.max():
         raise ValueError(
             "groups has only one group with a positive weight, and a standard error needs at "
             "least two groups. Label each independent set of pairs, or leave groups out."

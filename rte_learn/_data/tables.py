@@ -1,4 +1,4 @@
-"""Find the four outcome columns of a pair table."""
+"""Find the four outcome columns of a pair table, and the others that have a meaning."""
 
 from collections.abc import Hashable
 from numbers import Integral
@@ -14,9 +14,11 @@ from rte_learn._io.frames import as_frame, column_names, plain_name
 NAMES = ("time1", "event1", "time2", "event2")
 NAME_SETS = (NAMES, ("x1", "d1", "x2", "d2"))
 _NUMPY_DEFAULT_NAMES = ["f0", "f1", "f2", "f3"]
-SET_COLUMN, WEIGHT_COLUMN = "matched_set", "pair_weight"
+SET_COLUMN = "matched_set"
+WEIGHT_COLUMN = "pair_weight"
 SUBJECT_COLUMNS = ("subject1", "subject2")
-VERDICT_COLUMN, HORIZON_COLUMN = "decided_by", "horizon"
+VERDICT_COLUMN = "decided_by"
+HORIZON_COLUMN = "horizon"
 LABEL_COLUMNS = (SET_COLUMN, VERDICT_COLUMN, *SUBJECT_COLUMNS)
 OWN_COLUMNS = ("own_time1", "own_event1", "own_time2", "own_event2")
 CROSSED_COLUMN = "crossed_over"
@@ -32,8 +34,8 @@ def find_names(argument: str, names: list[Hashable]) -> list[int]:
     plain = [plain_name(name) for name in names]
     for wanted in NAME_SETS:
         if set(wanted) <= set(plain):
-            doubled = [n for n, p in zip(names, plain, strict=True)
-                       if p in wanted and plain.count(p) > 1]  # fmt: skip
+            repeated = {name for name in wanted if plain.count(name) > 1}
+            doubled = [name for name in names if plain_name(name) in repeated]
             if doubled:
                 raise ValueError(
                     f"{argument} has more than one column for the same thing: {listing(doubled)}. "
@@ -135,8 +137,10 @@ def _by_position(argument: str, columns: list[Any]) -> list[Column]:
 def find_column(table: Frame | None, wanted: str) -> Any:
     """Return a table's column of that plain name, or None."""
     names = column_names(table) or []
-    found = (position for position, name in enumerate(names) if plain_name(name) == wanted)
-    return next((_take(table, names, position) for position in found), None)
+    for position, name in enumerate(names):
+        if plain_name(name) == wanted:
+            return _take(table, names, position)
+    return None
 
 
 def holds_sooner_verdicts(table: Frame | None) -> bool:
@@ -150,7 +154,10 @@ def holds_sooner_verdicts(table: Frame | None) -> bool:
 def has_matched_sets(table: Frame) -> bool:
     """Tell whether some of the table's pairs share a matched set."""
     sets = find_column(table, SET_COLUMN)
-    return sets is not None and bool(pd.Series(Column.of("", sets).values).duplicated().any())
+    if sets is None:
+        return False
+    labels = pd.Series(Column.of(SET_COLUMN, sets).values)
+    return bool(labels.duplicated().any())
 
 
 def has_unequal_weights(table: Frame) -> bool:
@@ -189,7 +196,8 @@ def as_pair_frame(argument: str, table: Frame) -> pd.DataFrame:
     if names is None or _is_survival_array(table):
         columns = outcome_columns(argument, table)
         return pd.DataFrame({name: c.filled() for name, c in zip(NAMES, columns, strict=True)})
-    frame, places = as_frame(argument, table), find_names(argument, names)
+    frame = as_frame(argument, table)
+    places = find_names(argument, names)
     others = [place for place in range(len(names)) if place not in places]
     labels = [*NAMES, *(names[place] for place in others)]
     return frame.iloc[:, places + others].set_axis(labels, axis=1).copy()

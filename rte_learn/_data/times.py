@@ -15,7 +15,9 @@ from rte_learn._base.types import Array, Tau
 from rte_learn._base.vocabulary import TIME_ADVICE
 
 _NANOSECONDS_A_DAY = 86_400e9
-_TOLERANCE, _FLOAT32_TOLERANCE = 1e-9, 1e-6
+# Times that agree to this relative distance are one time.
+_TOLERANCE = 1e-9
+_FLOAT32_TOLERANCE = 1e-6
 _MAKE_DURATIONS = (
     "Make durations by subtracting the start date (end - start), then give the times and tau "
     "all as timedelta, or all as numbers in one unit: (end - start) / pd.Timedelta(days=1)."
@@ -65,9 +67,12 @@ class Clock:
                 f"tau must be a number above 0, a timedelta, 'auto' or None; got {tau!r}."
             )
         self.shared_with(Clock(is_duration(tau)), "tau and the times")
-        # Through text, so that a float32 0.1 is the 0.1 that the user typed.
-        typed: Any = str(tau) if isinstance(tau, np.floating) else tau
-        value = float(_days("tau", np.array([tau]))[0] if self.durations else typed)
+        if self.durations:
+            value = _one_in_days("tau", tau)
+        else:
+            # Through text, so that a float32 0.1 is the 0.1 that the user typed.
+            typed: Any = str(tau) if isinstance(tau, np.floating) else tau
+            value = float(typed)
         if not value > 0:
             raise ValueError(
                 f"tau must be above 0; got {tau}. Give the horizon in the unit of the times, "
@@ -79,7 +84,7 @@ class Clock:
         """Check a length of time, 0 or more, and put it on this clock."""
         if is_duration(value) != self.durations:
             raise ValueError(f"{name} must be a timedelta if and only if the times are.")
-        number = float(_days(name, np.array([value]))[0]) if self.durations else value
+        number = _one_in_days(name, value) if self.durations else value
         return check_number(name, number, 0, np.inf, inclusive=True)
 
     def restore(self, times: Any) -> Any:
@@ -88,9 +93,10 @@ class Clock:
             return times
         ticks = np.asarray(times) * _NANOSECONDS_A_DAY
         # A float in days cannot hold the nanoseconds of a long time: they would be noise.
-        ticks = np.where(np.abs(ticks) > 1e14, np.round(ticks / 1e3).astype(np.int64) * 1000,
-                         np.round(ticks).astype(np.int64))  # fmt: skip
-        restored = ticks.astype("timedelta64[ns]")
+        to_microsecond = np.round(ticks / 1e3).astype(np.int64) * 1000
+        to_nanosecond = np.round(ticks).astype(np.int64)
+        is_long = np.abs(ticks) > 1e14
+        restored = np.where(is_long, to_microsecond, to_nanosecond).astype("timedelta64[ns]")
         return restored if restored.ndim else pd.Timedelta(restored[()])
 
     def show(self, time: float) -> str:
@@ -102,6 +108,10 @@ class Clock:
         if self.durations:
             return np.asarray(self.restore(times))
         return times.astype(float if self.tolerance == _TOLERANCE else np.float32)
+
+
+def _one_in_days(name: str, duration: Any) -> float:
+    return float(_days(name, np.array([duration])).item())
 
 
 def _days(name: str, durations: Array) -> Array:
@@ -131,13 +141,14 @@ def check_times(column: Column, range_advice: str = "") -> tuple[Array, Clock]:
     if len(durations) > 1:
         raise ValueError(f"{column.name} mixes timedelta with other values. {_MAKE_DURATIONS}")
     if durations == {True}:
-        times, clock = _days(column.name, values), Clock(durations=True)
+        times = _days(column.name, values)
+        clock = Clock(durations=True)
     else:
         numbers = column.numbers(TIME_ADVICE)
         clock = Clock.of_numbers(bool(kinds & {np.float32, np.float16}))
-        times = np.ascontiguousarray(
-            numbers.astype(str) if numbers.dtype == np.float16 else numbers, dtype=float
-        )
+        if numbers.dtype == np.float16:  # through text, as for tau
+            numbers = numbers.astype(str)
+        times = np.ascontiguousarray(numbers, dtype=float)
     if times.min() < 0 or times.max() == np.inf:
         column.refuse(
             np.isinf(times),
