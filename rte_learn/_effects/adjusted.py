@@ -75,7 +75,8 @@ class AdjustedTreatmentEffect(BaseEstimator):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = tags.target_tags.required = True
+        tags.input_tags.sparse = True
+        tags.target_tags.required = True
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -111,20 +112,24 @@ class AdjustedTreatmentEffect(BaseEstimator):  # type: ignore[misc]
         penalizer = check_penalizer(self.penalizer)
         pairs = resolve_table(y, X=X, sample_weight=sample_weight, groups=groups)
         fit = aalen_johansen(pairs, self.tau, "widen")
-        data, values = fit.outcomes, adjusted_values(fit, X, penalizer).pseudo
+        values = adjusted_values(fit, X, penalizer).pseudo
         validate_data(self, X, skip_check_array=True)
         warn_if_leaking(X, pairs)
         pairs.warn_if_unused()
-        total = data.weight_or_ones.sum()
-        mean = float(np.sum(data.weight_or_ones / total * values))
-        self._estimate = fit.estimate_of(mean, (values - mean) / total, fit.unresolved / 2)
+
+        # θ̂ = Σw·v/Σw, and ∂θ̂/∂w = (v − θ̂)/Σw with the values v held fixed
+        weight = fit.outcomes.weight_or_ones
+        total_weight = weight.sum()
+        theta = float(np.sum(weight / total_weight * values))
+        derivative = (values - theta) / total_weight
+        self._estimate = fit.estimate_of(theta, derivative, fit.unresolved / 2)
         warn_zero_se(self._estimate)
-        self.theta_, self.se_, self.unresolved_ = (
-            self._estimate.value,
-            self._estimate.se,
-            fit.unresolved,
-        )
-        self.tau_, self.n_pairs_ = pairs.clock.restore(data.horizon), len(values)
+
+        self.theta_ = self._estimate.value
+        self.se_ = self._estimate.se
+        self.unresolved_ = fit.unresolved
+        self.tau_ = pairs.clock.restore(fit.outcomes.horizon)
+        self.n_pairs_ = len(values)
         return self
 
     def confidence_interval(

@@ -19,7 +19,8 @@ from rte_learn._data.times import Clock
 
 def forget_fit(estimator: BaseEstimator) -> None:
     """Remove earlier results, so that a failed or different refit cannot leave them behind."""
-    for name in [name for name in vars(estimator) if name.endswith("_") and name[0] != "_"]:
+    results = [name for name in vars(estimator) if name.endswith("_") and not name.startswith("_")]
+    for name in results:
         delattr(estimator, name)
 
 
@@ -32,7 +33,8 @@ def with_default(owner: Any, name: str, default: Any, params: dict[str, Any]) ->
 
 def summary_table(rows: Mapping[str, Row]) -> pd.DataFrame:
     """Return a row for each estimate."""
-    return pd.DataFrame(list(rows.values()), list(rows), ["estimate", "se", "ci_low", "ci_high"])
+    columns = ["estimate", "se", "ci_low", "ci_high"]
+    return pd.DataFrame(list(rows.values()), index=list(rows), columns=columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +107,8 @@ class PairedEstimator(BaseEstimator):  # type: ignore[misc]
         forget_fit(self)
         self._fit(resolve(X1, d1, X2, d2, sample_weight=sample_weight, groups=groups))
         shape: tuple[int, ...] = getattr(X1, "shape", ())
-        if d1 is not None and X2 is None and len(shape) == 2:
+        is_x_and_y = d1 is not None and X2 is None
+        if is_x_and_y and len(shape) == 2:
             self.n_features_in_ = shape[1]
         return self
 
@@ -133,7 +136,8 @@ class OneMeasure(PairedEstimator):
             The ends of the interval.
         """
         check_is_fitted(self)
-        return self._estimate.small_sample_row(error_rate(confidence_level))[2:]
+        _, _, low, high = self._estimate.small_sample_row(error_rate(confidence_level))
+        return low, high
 
     def summary(self, confidence_level: float = 0.95) -> pd.DataFrame:
         """Return the estimate with its standard error and small-sample interval.

@@ -43,7 +43,15 @@ def warn_if_carried_on(arms: TwoArms, clock: Clock) -> None:
             )
 
 
+def require_finite_horizon(horizon: float) -> None:
+    """Raise if a restricted mean would have no end."""
+    if np.isinf(horizon):
+        raise ValueError("tau must be finite for a restricted mean. Give a horizon, or None.")
+
+
 class _BetweenArms(PairedEstimator):
+    """An estimator of one measure of the two curves, which it stores as ``{_name}_``."""
+
     _name: str
     se_: Any
 
@@ -54,17 +62,20 @@ class _BetweenArms(PairedEstimator):
         raise NotImplementedError
 
     def _report(self, value: float) -> Any:
+        """Give a result the type that the user expects."""
         return value
 
     def _fit(self, pairs: Pairs) -> None:
         pairs.require_own_times(type(self).__name__)
         arms = two_arms(pairs, horizon_of(pairs, self.tau))
-        self._estimate, self._clock = self._measure(arms), pairs.clock
+        self._estimate = self._measure(arms)
+        self._clock = pairs.clock
         pairs.warn_if_unused()
         warn_zero_se(self._estimate)
         setattr(self, f"{self._name}_", self._report(self._estimate.value))
         self.se_ = self._report(self._estimate.se)
-        self.tau_, self.n_pairs_ = pairs.clock.restore(arms.horizon), arms.n_pairs
+        self.tau_ = pairs.clock.restore(arms.horizon)
+        self.n_pairs_ = arms.n_pairs
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
         """Return the Wald interval, or an exact binomial bound if the standard error is 0.
@@ -99,7 +110,8 @@ class _BetweenArms(PairedEstimator):
             One row, with the columns ``estimate``, ``se``, ``ci_low`` and ``ci_high``.
         """
         ends = self.confidence_interval(confidence_level)
-        return summary_table({self._name: (self._report(self._estimate.value), self.se_, *ends)})
+        value = self._report(self._estimate.value)
+        return summary_table({self._name: (value, self.se_, *ends)})
 
 
 @with_shared_docs
@@ -145,8 +157,7 @@ class RestrictedMeanDifference(_BetweenArms):
     difference_: Any
 
     def _measure(self, arms: TwoArms) -> Estimate:
-        if np.isinf(arms.horizon):
-            raise ValueError("tau must be finite for a restricted mean. Give a horizon, or None.")
+        require_finite_horizon(arms.horizon)
         treated, control = arms.restricted_means()
         return treated - control
 

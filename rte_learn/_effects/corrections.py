@@ -14,6 +14,7 @@ from rte_learn._core.estimate import Estimate, infer
 from rte_learn._core.intervals import Student
 from rte_learn._core.model_correction import Members, ModelCorrection
 from rte_learn._data.pairs import Pairs
+from rte_learn._effects.between_arms import require_finite_horizon
 from rte_learn._effects.horizon import arrays
 from rte_learn._effects.own_times import own_times_of
 from rte_learn._effects.partners import Partners, UncorrectableError
@@ -147,8 +148,7 @@ class CorrectedEstimates:
 def correct_by_model(pairs: Pairs, fit: AalenJohansen, partners: Partners) -> CorrectedEstimates:
     """Correct every measure, at the horizon of θ's fit."""
     horizon = fit.outcomes.horizon
-    if np.isinf(horizon):
-        raise ValueError("tau must be finite for a restricted mean. Give a horizon, or None.")
+    require_finite_horizon(horizon)
     model, n_terms = members_model(pairs, partners, horizon)
     if _n_units(pairs) < 2:
         raise UncorrectableError(

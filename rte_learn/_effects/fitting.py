@@ -33,8 +33,8 @@ _TAIL_RULE = {
 def aalen_johansen(pairs: Pairs, tau: Tau, tail: str = "tie") -> AalenJohansen:
     """Return the fit for a user's ``tau`` and ``tail``, with warnings about the tail."""
     horizon = horizon_of(pairs, tau)
-    key = ("fit", horizon, check_choice("tail", tail, TAILS))
-    fit = pairs.once(key, lambda: AalenJohansen(outcomes(pairs, horizon), tail))
+    check_choice("tail", tail, TAILS)
+    fit = pairs.once(("fit", horizon, tail), lambda: AalenJohansen(outcomes(pairs, horizon), tail))
     warn_of_tail(fit, pairs.clock)
     warn_of_events_at_tau(pairs, fit.outcomes.horizon, fit.outcomes.missed)
     return fit
@@ -100,7 +100,8 @@ def _warn_few_sets(data: Outcomes, clustered: bool) -> None:
 
 
 def _warn_unresolved(fit: AalenJohansen, clock: Clock) -> None:
-    left, data = float(fit.limit.left), fit.outcomes
+    data = fit.outcomes
+    left = float(fit.limit.left)
     if left == 0:
         return
     last = clock.show(data.time[-1])
@@ -119,22 +120,24 @@ def _warn_unresolved(fit: AalenJohansen, clock: Clock) -> None:
 
 
 def _warn_thin(fit: AalenJohansen, clock: Clock) -> None:
-    data, mass = fit.outcomes, fit.limit.mass
-    heavy = np.flatnonzero(mass > max(0.05, 5 / len(data.time)) + 1e-12)
-    if data.tau is not None and not data.includes_tau:
-        heavy = heavy[data.time[data.events[heavy]] < data.tau]
-    if len(heavy):
-        first = data.time[data.events[heavy[0]]]
-        smaller = (
-            "one that more pairs reach" if first == data.tau else f"{clock.show(first)} or less"
-        )
-        weights = "" if data.weight is None else ", or check that pair's weight"
-        warn(
-            f"The tail is thin: one pair's event carries a probability of {mass[heavy].max():.3g}, "
-            f"a risk that the standard error cannot see. Use a smaller tau, {smaller}"
-            f"{weights}.",
-            ThinTailWarning,
-        )
+    data = fit.outcomes
+    mass = fit.limit.mass
+    # An event is heavy if it carries more than max(0.05, 5/n) of the probability.
+    most = max(0.05, 5 / len(data.time))
+    heavy = np.flatnonzero(mass > most + 1e-12)
+    heavy_times = data.time[data.events[heavy]]
+    if data.tau is not None and not data.includes_tau:  # a pair that reaches τ is only a tie
+        heavy = heavy[heavy_times < data.tau]
+    if not len(heavy):
+        return
+    first = heavy_times[0]
+    smaller = "one that more pairs reach" if first == data.tau else f"{clock.show(first)} or less"
+    weights = "" if data.weight is None else ", or check that pair's weight"
+    warn(
+        f"The tail is thin: one pair's event carries a probability of {mass[heavy].max():.3g}, "
+        f"a risk that the standard error cannot see. Use a smaller tau, {smaller}{weights}.",
+        ThinTailWarning,
+    )
 
 
 def warn_of_events_at_tau(pairs: Pairs, tau: float, rows: Array, by_what: str = "") -> None:

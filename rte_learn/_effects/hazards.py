@@ -54,14 +54,18 @@ def solve(model: Cox, cause: int) -> tuple[Array, bool]:
 def adjusted_values(fit: AalenJohansen, X: Any, penalizer: float = 0.0) -> Values:
     """Return the doubly robust values of the sorted pairs."""
     data = fit.outcomes
-    columns = standardize(Design.of(X).matrix[data.order])[0]
+    covariates = Design.of(X).matrix[data.order]
+    columns, _, _ = standardize(covariates)
     causes = [*CAUSES, CENSORED]
     coef = np.zeros((columns.shape[1], len(causes)))
     if (data.cause == CENSORED).any():  # otherwise each value is the outcome, whatever the models
         for j, cause in enumerate(causes):
-            coef[:, j] = solve(cause_model(data, columns, cause, penalizer), cause)[0]
+            model = cause_model(data, columns, cause, penalizer)
+            coef[:, j], _ = solve(model, cause)
     values = doubly_robust(data, risks(columns, coef))
-    least = values.least[data.weight_or_ones > 1e-50].min()
+
+    has_weight = data.weight_or_ones > 1e-50  # pseudo_values keeps a weight of 0 as 1e-60
+    least = values.least[has_weight].min()
     if least < RARELY_OBSERVED:
         warn(
             f"For some covariates, the chance of being observed as long as a pair was is only "

@@ -18,14 +18,23 @@ from rte_learn._data.pairs import Pairs, resolve_with_sets
 from rte_learn._data.times import Clock, check_times
 from rte_learn.exceptions import HorizonWarning
 
-MIN_OBSERVED, _FEW_OBSERVED = 0.2, 0.05
+# Chances that a pair is still observed at the horizon
+MIN_OBSERVED = 0.2  # the least that a chosen horizon leaves
+_FEW_OBSERVED = 0.05  # under this, a given horizon draws a warning
 
 
 def arrays(pairs: Pairs) -> Sample:
     """Return checked pairs as the core takes them."""
-    outcomes = pairs.time1, pairs.event1, pairs.time2, pairs.event2
-    includes_tau = pairs.horizon is not None
-    return Sample(*outcomes, pairs.clock.tolerance, pairs.weight, pairs.group, includes_tau)
+    return Sample(
+        time1=pairs.time1,
+        event1=pairs.event1,
+        time2=pairs.time2,
+        event2=pairs.event2,
+        tolerance=pairs.clock.tolerance,
+        weight=pairs.weight,
+        group=pairs.group,
+        includes_tau=pairs.horizon is not None,
+    )
 
 
 def outcomes(pairs: Pairs, horizon: float | None) -> Outcomes:
@@ -42,7 +51,9 @@ def horizon_of(pairs: Pairs, tau: Tau) -> float | None:
     """Return the horizon for a user's ``tau``, on the pairs' clock."""
     if is_auto(tau):
         return chosen_horizon(pairs)
-    given, own, clock = pairs.clock.horizon(tau), pairs.horizon, pairs.clock
+    clock = pairs.clock
+    given = clock.horizon(tau)
+    own = pairs.horizon
     if own is None:
         return given
     if given is not None and not not_after(max(given, own), min(given, own), clock.tolerance):
@@ -72,10 +83,13 @@ def chosen_horizon(pairs: Pairs, min_observed: float = MIN_OBSERVED) -> float:
 
 def _rounded_down(time: float, clock: Clock) -> float:
     """Keep two significant digits; of a duration, in the largest unit that it fills."""
-    units = [DAYS_IN[name] for name in ("days", "hours", "minutes", "seconds")]
-    unit = next((u for u in units if time >= u), units[-1]) if clock.durations else 1
+    unit = 1.0
+    if clock.durations:
+        units = [DAYS_IN[name] for name in ("days", "hours", "minutes", "seconds")]
+        unit = max((length for length in units if length <= time), default=units[-1])
     exact = Decimal(f"{time / unit:.{clock.digits}g}")  # so that 0.3 − 1e-17 stays 0.3
-    return float(exact.quantize(Decimal(1).scaleb(exact.adjusted() - 1), ROUND_FLOOR)) * unit
+    second_digit = Decimal(1).scaleb(exact.adjusted() - 1)
+    return float(exact.quantize(second_digit, ROUND_FLOOR)) * unit
 
 
 def choose_tau(
@@ -115,7 +129,8 @@ def choose_tau(
     63.0
     """
     pairs = resolve_with_sets(table, sample_weight=sample_weight)
-    return pairs.clock.restore(chosen_horizon(pairs, check_fraction("min_observed", min_observed)))
+    horizon = chosen_horizon(pairs, check_fraction("min_observed", min_observed))
+    return pairs.clock.restore(horizon)
 
 
 def follow_up(
@@ -157,20 +172,25 @@ def follow_up(
     1   3.0        2     0.667      0.375
     """
     pairs = resolve_with_sets(table, sample_weight=sample_weight)
-    at, clock = followed(pairs).time, pairs.clock
-    if times is not None:
-        at, given = check_times(Column.listed("times", times))
+    clock = pairs.clock
+    if times is None:
+        shown = followed(pairs).time
+    else:
+        shown, given = check_times(Column.listed("times", times))
         clock = clock.shared_with(given, "times and the data")
-    return follow_up_at(pairs, at, clock.tolerance).assign(time=clock.restore(np.array(at)))
+    found = follow_up_at(pairs, shown, clock.tolerance)
+    return found.assign(time=clock.restore(np.array(shown)))
 
 
 def follow_up_at(pairs: Pairs, times: Array, tolerance: float | None = None) -> pd.DataFrame:
     """Return the table of `follow_up`, with times as floats."""
-    curves, tolerance = followed(pairs), tolerance or pairs.clock.tolerance
+    curves = followed(pairs)
+    tolerance = tolerance or pairs.clock.tolerance
+    before = curves.before(times, tolerance)
     after = curves.after(times, tolerance)
     columns = {
         "time": times,
-        "at_risk": curves.at_risk[curves.before(times, tolerance)],
+        "at_risk": curves.at_risk[before],
         "observed": curves.observed[after],
         "undecided": curves.undecided[after],
     }
@@ -182,7 +202,8 @@ def warn_if_few_observed(pairs: Pairs, horizon: float) -> None:
     reach = np.minimum(pairs.time1, pairs.time2) >= horizon
     if np.average(reach, weights=pairs.weight) >= _FEW_OBSERVED:  # the chance is at least that
         return
-    curves, clock = followed(pairs), pairs.clock
+    curves = followed(pairs)
+    clock = pairs.clock
     observed = curves.observed[curves.before(horizon, clock.tolerance)]
     if observed < _FEW_OBSERVED:
         better = _rounded_down(curves.last_supported(MIN_OBSERVED), clock)

@@ -68,7 +68,8 @@ class EffectBeyondMargin(OneMeasure):
         self.margin = margin
 
     def _fit(self, pairs: Pairs) -> None:
-        own, horizon = own_times_of(pairs, type(self).__name__), own_horizon(pairs, self.tau)
+        own = own_times_of(pairs, type(self).__name__)
+        horizon = own_horizon(pairs, self.tau)
         if own.competing.any():
             raise ValueError(
                 "A margin needs times to one kind of event, but this table has competing events. "
@@ -77,25 +78,36 @@ class EffectBeyondMargin(OneMeasure):
         margin = pairs.clock.length("margin", self.margin)
         if margin == 0:
             raise ValueError("margin must be above 0. For no margin, use RelativeTreatmentEffect.")
-        fits = [_ahead(each, margin, horizon) for each in (own.pairs, own.pairs.swapped())]
-        win, loss = (fit.chance(WIN) for fit in fits)
-        self.win_, self.loss_ = (fit.probability(WIN) for fit in fits)
-        self.unresolved_ = max(fit.unresolved for fit in fits)
-        self._estimate = replace((win - loss).mapped(0.5, 0.5), widening=self.unresolved_ / 2)
-        warn_of_tail(
-            max(fits, key=lambda fit: (fit.limit.left, fit.limit.mass.max(initial=0))), pairs.clock
-        )
+
+        # A loss is a win of the swapped pairs. θ = (1 + win − loss)/2
+        for_wins = _ahead(own.pairs, margin, horizon)
+        for_losses = _ahead(own.pairs.swapped(), margin, horizon)
+        net = for_wins.chance(WIN) - for_losses.chance(WIN)
+        self.unresolved_ = max(for_wins.unresolved, for_losses.unresolved)
+        self._estimate = replace(net.mapped(0.5, 0.5), widening=self.unresolved_ / 2)
+
+        warn_of_tail(max(for_wins, for_losses, key=_weight_of_tail), pairs.clock)
         warn_if_stopped_by_partner(own, horizon)
         pairs.warn_if_unused()
         warn_zero_se(self._estimate)
-        self.theta_, self.se_ = self._estimate.value, self._estimate.se
-        self.tau_ = pairs.clock.restore(max(fit.outcomes.horizon for fit in fits))
+
+        self.win_ = for_wins.probability(WIN)
+        self.loss_ = for_losses.probability(WIN)
+        self.theta_ = self._estimate.value
+        self.se_ = self._estimate.se
+        self.tau_ = pairs.clock.restore(max(for_wins.outcomes.horizon, for_losses.outcomes.horizon))
         self.n_pairs_ = pairs.n_counted
 
 
 def _ahead(pairs: Pairs, margin: float, horizon: float | None) -> AalenJohansen:
     """Return the fit in which a win is member 1's, by the margin or more."""
+    # A win is T2 + margin ≤ min(T1, τ). So it stands if member 1 fails at that very time.
     shifted = pairs.time2 + margin
     wins = pairs.event2 & not_after(shifted, pairs.time1, pairs.clock.tolerance)
     sample = arrays(pairs)._replace(time2=shifted, event1=pairs.event1 & ~wins, includes_tau=True)
     return AalenJohansen(sort_outcomes(sample, horizon), "widen")
+
+
+def _weight_of_tail(fit: AalenJohansen) -> tuple[float, float]:
+    """Rank fits by their unresolved probability, and then by their heaviest event."""
+    return float(fit.limit.left), float(fit.limit.mass.max(initial=0))

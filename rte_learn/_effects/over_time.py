@@ -22,11 +22,12 @@ def incidence_table(fit: AalenJohansen, clock: Clock) -> pd.DataFrame:
     """Return the probability of each outcome up to and including each time."""
     event_times = fit.outcomes.time[fit.outcomes.events]
     times = np.unique(np.append(event_times, fit.outcomes.horizon))
-    passed = np.searchsorted(event_times, times, side="right")
+    n_passed = np.searchsorted(event_times, times, side="right")
     table = {"time": clock.restore(times)}
     for name, cause in (("loss", LOSS), ("win", WIN), ("tie", TIE)):
-        table[name] = head_sums(fit.masses(cause))[passed]
-        table[name][-1] = fit.probability(cause)
+        incidence = head_sums(fit.masses(cause))[n_passed]
+        incidence[-1] = fit.probability(cause)  # at the horizon, any undecided pairs are ties
+        table[name] = incidence
     return pd.DataFrame(table)
 
 
@@ -58,7 +59,8 @@ def curve_table(
 
 
 def _check_horizons(fit: AalenJohansen, own: Clock, times: Any) -> Array:
-    column, horizon = Column.listed("times", times), fit.outcomes.horizon
+    column = Column.listed("times", times)
+    horizon = fit.outcomes.horizon
     advice = f"Give horizons in (0, tau], where tau is {own.show(horizon)}."
     horizons, clock = check_times(column, advice)
     tolerance = own.shared_with(clock, "times and the data").tolerance

@@ -14,6 +14,9 @@ from rte_learn._data.tables import OWN_COLUMNS, find_column, holds_sooner_verdic
 from rte_learn._data.times import check_times
 from rte_learn._effects.horizon import arrays, horizon_of, is_auto
 
+_EVENT = 1
+_COMPETING = 2
+
 
 class OwnTimes(NamedTuple):
     """Pairs in which a competing event censors, and where that happened."""
@@ -65,29 +68,50 @@ def own_times_of(pairs: Pairs, user: str) -> OwnTimes:
 
 def own_horizon(pairs: Pairs, tau: Tau) -> float | None:
     """Return the horizon for own times, which unlike verdicts hold for any."""
-    return horizon_of(pairs, tau) if tau is None or is_auto(tau) else pairs.clock.horizon(tau)
+    if tau is None or is_auto(tau):
+        return horizon_of(pairs, tau)
+    return pairs.clock.horizon(tau)
 
 
 def _read(pairs: Pairs) -> OwnTimes:
-    columns = [
+    """Read and check the own_ columns of a table of verdicts."""
+    times1, codes1, times2, codes2 = (
         Column.of(f"column {name!r}", find_column(pairs.table, name)) for name in OWN_COLUMNS
-    ]
-    (time1, clock1), (time2, clock2) = map(check_times, columns[::2])
-    clock = pairs.clock.shared_with(clock1.shared_with(clock2, "The own times"), "The times")
-    status = np.array([column.finite() for column in columns[1::2]])
-    for column, codes in zip(columns[1::2], status, strict=True):
-        advice = "Use 0 for censoring, 1 for the event and 2 for a competing one."
-        column.refuse(~np.isin(codes, (0, 1, 2)), "other codes than 0, 1 and 2", advice)
+    )
+    time1, clock1 = check_times(times1)
+    time2, clock2 = check_times(times2)
+    own_clock = clock1.shared_with(clock2, "The own times")
+    status1 = _status(codes1)
+    status2 = _status(codes2)
     own = replace(
-        pairs, time1=time1, event1=status[0] == 1, time2=time2, event2=status[1] == 1,
-        clock=clock, verdicts=False, horizon=None,
-    )  # fmt: skip
-    time, cause = classify(arrays(own), pairs.horizon)
-    when, verdict = classify(arrays(pairs), pairs.horizon)
-    differs = ~not_after(np.maximum(time, when), np.minimum(time, when), clock.tolerance)
-    columns[0].refuse(
-        differs | (np.isin(cause, (WIN, LOSS)) & (cause != verdict)),
+        pairs,
+        time1=time1,
+        event1=status1 == _EVENT,
+        time2=time2,
+        event2=status2 == _EVENT,
+        clock=pairs.clock.shared_with(own_clock, "The times"),
+        verdicts=False,
+        horizon=None,
+    )
+    times1.refuse(
+        _contradicts(own, pairs),
         "own times that do not give the pair's verdict",
         "If the arms were swapped or the times rescaled, do the same to the own_ columns.",
     )
-    return OwnTimes(own, status == 2)
+    return OwnTimes(own, np.array([status1, status2]) == _COMPETING)
+
+
+def _status(column: Column) -> Array:
+    codes = column.finite()
+    advice = "Use 0 for censoring, 1 for the event and 2 for a competing one."
+    column.refuse(~np.isin(codes, (0, _EVENT, _COMPETING)), "other codes than 0, 1 and 2", advice)
+    return codes
+
+
+def _contradicts(own: Pairs, verdicts: Pairs) -> Array:
+    """Tell where the own times end a pair at another time, or give it another winner."""
+    own_end, own_cause = classify(arrays(own), verdicts.horizon)
+    end, cause = classify(arrays(verdicts), verdicts.horizon)
+    same_end = not_after(np.maximum(own_end, end), np.minimum(own_end, end), own.clock.tolerance)
+    other_winner = np.isin(own_cause, (WIN, LOSS)) & (own_cause != cause)
+    return np.asarray(~same_end | other_winner)

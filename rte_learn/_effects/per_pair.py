@@ -64,7 +64,8 @@ def to_competing_risks(
     """
     pairs = resolve(X1, d1, X2, d2)
     data = outcomes(pairs, horizon_of(pairs, tau))
-    time, cause = (unsort(x, data.order, len(pairs)) for x in (data.time, data.cause))
+    time = unsort(data.time, data.order, len(pairs))
+    cause = unsort(data.cause, data.order, len(pairs))
     columns = {"time": pairs.clock.restore(time), "cause": cause.astype(np.int64)}
     return pd.DataFrame(columns, index=pairs.index)
 
@@ -77,7 +78,7 @@ def pseudo_values(
     sample_weight: Vector | None = None,
     adjust: Iterable[Hashable] | str | None = None,
 ) -> Array:
-    """Return a stand-in for each pair's outcome that any regression can use.
+    """Return a number for each pair's outcome that any regression can use.
 
     These are the infinitesimal-jackknife pseudo-values θ̂ + (Σw)·∂θ̂/∂wᵢ. Their weighted mean
     is θ̂. Without censoring they are 1, ½ or 0; with it they can lie outside [0, 1]. Regressing
@@ -128,8 +129,10 @@ def pseudo_values(
     if X is not None:
         warn_if_leaking(X, pairs)
     fit = aalen_johansen(pairs, tau)
-    has_zero_weights = len(fit.outcomes.time) < len(pairs)
-    values = pseudo_values_of(_with_vanishing_weights(pairs, fit) if has_zero_weights else fit, X)
+    if pairs.n_counted < len(pairs):
+        values = pseudo_values_of(_with_vanishing_weights(pairs, fit), X)
+    else:
+        values = pseudo_values_of(fit, X)
     if adjust is None:
         return values
     return ValueCorrection.of(pairs, fit, values, adjust).apply(pairs, values)
@@ -148,7 +151,8 @@ def _with_vanishing_weights(pairs: Pairs, fit: AalenJohansen) -> AalenJohansen:
     # Past the last weighted pair, an outcome of any weight would claim the whole unresolved
     # tail. No derivative exists there, so such a pair is taken as censored with that last one.
     end = data.time[-1] if fit.limit.left > 0 else np.inf
-    late = ~not_after(classify(arrays(pairs), data.tau)[0], end, pairs.clock.tolerance)
+    time, _ = classify(arrays(pairs), data.tau)
+    late = ~not_after(time, end, pairs.clock.tolerance)
     light = replace(
         pairs,
         time1=np.where(late, end, pairs.time1),

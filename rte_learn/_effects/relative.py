@@ -16,7 +16,12 @@ from rte_learn._effects.base import Fit, PairedEstimator
 from rte_learn._effects.docstrings import with_shared_docs
 from rte_learn._effects.fitting import for_inference
 from rte_learn._effects.over_time import curve_table, incidence_table
-from rte_learn._effects.win_statistics import odds, win_ratio, win_table
+from rte_learn._effects.win_statistics import (
+    odds,
+    warn_if_win_ratio_unbounded,
+    win_ratio,
+    win_table,
+)
 
 
 @with_shared_docs
@@ -81,11 +86,14 @@ class RelativeTreatmentEffect(PairedEstimator):
         fit = for_inference(pairs, self.tau, self.tail)
         self._record = Fit(pairs.clock, fit)
         self.win_ratio_ = win_ratio(fit)
-        self.theta_, self.se_ = fit.estimate.value, fit.estimate.se
+        self.theta_ = fit.estimate.value
+        self.se_ = fit.estimate.se
         self.tau_ = pairs.clock.restore(fit.outcomes.horizon)
         self.n_pairs_ = len(fit.outcomes.time)
-        self.unresolved_, self.theta_bounds_ = fit.unresolved, fit.bounds
-        self.net_benefit_, self.win_odds_ = 2 * self.theta_ - 1, odds(self.theta_)
+        self.unresolved_ = fit.unresolved
+        self.theta_bounds_ = fit.bounds
+        self.net_benefit_ = 2 * self.theta_ - 1
+        self.win_odds_ = odds(self.theta_)
 
     @cached_property
     def influence_(self) -> Array:
@@ -95,9 +103,8 @@ class RelativeTreatmentEffect(PairedEstimator):
         """
         check_is_fitted(self)
         fit = self._record.aalen_johansen
-        return unsort(
-            fit.derivative * fit.outcomes.weight_or_ones, fit.outcomes.order, fit.outcomes.n_rows
-        )
+        data = fit.outcomes
+        return unsort(fit.derivative * data.weight_or_ones, data.order, data.n_rows)
 
     @cached_property
     def cumulative_incidence_(self) -> pd.DataFrame:
@@ -136,7 +143,8 @@ class RelativeTreatmentEffect(PairedEstimator):
         [0.601, 0.715]
         """
         check_is_fitted(self)
-        alpha, scale = error_rate(confidence_level), check_choice("scale", scale, SCALES)
+        alpha = error_rate(confidence_level)
+        check_choice("scale", scale, SCALES)
         return self._record.aalen_johansen.estimate.interval(alpha, scale)
 
     def summary(self, confidence_level: float = 0.95) -> pd.DataFrame:
@@ -167,7 +175,7 @@ class RelativeTreatmentEffect(PairedEstimator):
         win_odds         1.92  0.25    1.49     2.48
         """
         check_is_fitted(self)
-        win_ratio(self._record.aalen_johansen)  # warns if it is 0 or infinite
+        warn_if_win_ratio_unbounded(self.win_ratio_)
         return win_table(self._record.aalen_johansen, error_rate(confidence_level))
 
     def effect_curve(

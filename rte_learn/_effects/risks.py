@@ -8,6 +8,7 @@ from rte_learn._base.options import error_rate
 from rte_learn._base.types import Array, Row, Tau
 from rte_learn._core import hazard_ratio
 from rte_learn._core.arms import Pooled, TwoArms, members
+from rte_learn._core.causes import Sample
 from rte_learn._core.estimate import Estimate
 from rte_learn._core.product_limit import tail_sums
 from rte_learn._data.pairs import Pairs
@@ -87,8 +88,10 @@ class CumulativeRisk(PairedEstimator):
         pairs.warn_if_unused()
         first, second = self._risks
         self.risks_ = first.value, second.value
-        self.difference_, self.ratio_ = (first - second).value, (first / second).value
-        self.tau_, self.n_pairs_ = pairs.clock.restore(arms.horizon), arms.n_pairs
+        self.difference_ = (first - second).value
+        self.ratio_ = (first / second).value
+        self.tau_ = pairs.clock.restore(arms.horizon)
+        self.n_pairs_ = arms.n_pairs
 
     def summary(self, confidence_level: float = 0.95) -> pd.DataFrame:
         """Return the risks and their contrasts, with small-sample intervals.
@@ -115,7 +118,8 @@ def risks_of(own: OwnTimes, horizon: float | None) -> tuple[TwoArms, list[Estima
     arms = TwoArms(own.any_event, horizon)
     warn_if_carried_on(arms, own.pairs.clock)
     warn_if_stopped_by_partner(own, horizon)
-    first, second = risks = arms.risks(_counted_events(own))
+    risks = arms.risks(_counted_events(own))
+    first, second = risks
     warn_zero_se(first - second)
     parts = "event in arm 1", "event in arm 2"
     warn_if_unbounded((first / second).value, "risk ratio", parts, "Report the risk difference.")
@@ -123,6 +127,7 @@ def risks_of(own: OwnTimes, horizon: float | None) -> tuple[TwoArms, list[Estima
 
 
 def _counted_events(own: OwnTimes) -> Array:
+    """Return each member's flag for the event itself, in the pairs with a positive weight."""
     return own.events if own.pairs.weight is None else own.events[:, own.pairs.weight > 0]
 
 
@@ -151,7 +156,9 @@ def number_needed_to_treat(risk_difference: Row) -> Row:
 
 def curves_cross(own: OwnTimes, arms: TwoArms) -> bool:
     """Tell whether each risk is at some time ahead, by about a standard error or more."""
-    return arms.lead_changes(_counted_events(own), np.sqrt(0.5 / arms.n_pairs))
+    # Two independent risks near ½ differ with a se of √(2·¼/n).
+    se = np.sqrt(0.5 / arms.n_pairs)
+    return arms.lead_changes(_counted_events(own), se)
 
 
 @with_shared_docs
@@ -211,24 +218,33 @@ class HazardRatio(OneMeasure):
         self.within_pairs = within_pairs
 
     def _fit(self, pairs: Pairs) -> None:
-        own, horizon = own_times_of(pairs, type(self).__name__), own_horizon(pairs, self.tau)
+        own = own_times_of(pairs, type(self).__name__)
+        horizon = own_horizon(pairs, self.tau)
         if not self.within_pairs:
-            self._name, self._estimate = "hazard_ratio", hazard_ratio_of(own, horizon)[0]
+            self._name = "hazard_ratio"
+            self._estimate, _ = hazard_ratio_of(own, horizon)
         elif pairs.weight is None and pairs.group is None and not pairs.ungrouped_sets:
-            self._name, self._estimate = "hazard_ratio_within_pairs", ratio_within(own, horizon)
+            self._name = "hazard_ratio_within_pairs"
+            self._estimate = ratio_within(own, horizon)
         else:
             raise ValueError(
                 "within_pairs=True counts plain pairs, and cannot honour sample_weight, groups or "
                 "matched sets. Use within_pairs=False."
             )
         pairs.warn_if_unused()
-        self.ratio_, self.se_ = self._estimate.value, self._estimate.se
-        self.tau_, self.n_pairs_ = pairs.clock.restore(horizon), pairs.n_counted
+        self.ratio_ = self._estimate.value
+        self.se_ = self._estimate.se
+        self.tau_ = pairs.clock.restore(horizon)
+        self.n_pairs_ = pairs.n_counted
+
+
+def _with_events_at_tau(own: OwnTimes) -> Sample:
+    return arrays(own.pairs)._replace(includes_tau=True)
 
 
 def hazard_ratio_of(own: OwnTimes, horizon: float | None) -> tuple[Estimate, bool]:
     """Return Cox's ratio, and whether it plainly changes over time."""
-    sample = arrays(own.pairs)._replace(includes_tau=True).without_zero_weights()[0]
+    sample, _ = _with_events_at_tau(own).without_zero_weights()
     estimate, trend = hazard_ratio.between_arms(sample, horizon)
     warn_if_stopped_by_partner(own, horizon)
     warn_if_hazard_ratio_unbounded(estimate.value)
@@ -243,19 +259,20 @@ def warn_if_hazard_ratio_unbounded(ratio: float) -> None:
 
 def has_crowded_times(own: OwnTimes, horizon: float | None) -> bool:
     """Tell whether so many events share a time that Breslow's rule pulls hazard ratios to 1."""
-    time, event = members(arrays(own.pairs)._replace(includes_tau=True), horizon)
+    time, event = members(_with_events_at_tau(own), horizon)
     pooled = Pooled.of(time, event, own.pairs.clock.tolerance)
     # A subject who is in several pairs counts once.
     share = subject_shares(own.pairs, own.pairs.table).ravel()[pooled.order]
-    n_events = np.round(np.bincount(pooled.step, share * pooled.event), 6)
-    n_at_risk = np.round(tail_sums(np.bincount(pooled.step, share))[:-1], 6)
-    is_crowded = (n_events >= _CROWD) & (n_events / _CROWDED_SHARE > n_at_risk + 1e-9)
+    n_events = np.bincount(pooled.step, share * pooled.event)
+    n_at_risk = tail_sums(np.bincount(pooled.step, share))[:-1]
+    rounding = 1e-6  # the shares are fractions
+    is_crowded = (n_events + rounding > _CROWD) & (n_events - rounding > _CROWDED_SHARE * n_at_risk)
     return bool(is_crowded.any())
 
 
 def ratio_within(own: OwnTimes, horizon: float | None) -> Estimate:
     """Return the hazard ratio within pairs."""
-    estimate = hazard_ratio.within_pairs(arrays(own.pairs)._replace(includes_tau=True), horizon)
+    estimate = hazard_ratio.within_pairs(_with_events_at_tau(own), horizon)
     parts = "pair whose first event was in arm 1", "pair whose first event was in arm 2"
     warn_if_unbounded(estimate.value, "hazard ratio within pairs", parts, "Report theta.")
     return estimate

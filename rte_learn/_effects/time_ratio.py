@@ -70,10 +70,14 @@ class TimeRatio(PairedEstimator):
         warn_if_stopped_by_partner(OwnTimes.plain(pairs), tau)
         self._stretch = Stretch(arrays(pairs), tau)
         above, below = self._stretch.crossing()
+        # The geometric mean of the largest δ with θ̂ > ½ and the smallest with θ̂ < ½
         self.ratio_ = float(np.sqrt(above.ratio * below.ratio))
         self.tau_ = pairs.clock.restore(tau)
         self.n_pairs_ = pairs.n_counted
-        drop = max(above.drop, below.drop)
+        self._warn_if_stuck(max(above.drop, below.drop))
+
+    def _warn_if_stuck(self, drop: float) -> None:
+        """Warn if the ratio cannot be trusted. At the ratio, θ̂ falls by ``drop`` times its se."""
         if not 0 < self.ratio_ < np.inf:
             warn(
                 f"Theta does not cross 0.5 for any time ratio from 1/{WIDEST:g} to {WIDEST:g}, so "
@@ -87,12 +91,14 @@ class TimeRatio(PairedEstimator):
                 "there and its interval does not hold. Report theta.",
                 DegenerateEstimateWarning,
             )
-        elif visits := self._stretch.count_visits():
-            warn(
-                f"The times are too coarse for a time ratio: the events fall on only {visits} "
-                "times, so the ratio sticks at a simple fraction. Report theta.",
-                DegenerateEstimateWarning,
-            )
+        else:
+            n_visits = self._stretch.count_visits()
+            if n_visits:
+                warn(
+                    "The times are too coarse for a time ratio: the events fall on only "
+                    f"{n_visits} times, so the ratio sticks at a simple fraction. Report theta.",
+                    DegenerateEstimateWarning,
+                )
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
         """Return the smallest and the largest ratio at which the interval of `theta_at` reaches ½.
@@ -153,11 +159,12 @@ class TimeRatio(PairedEstimator):
         0.597
         """
         check_is_fitted(self)
-        alpha, column = error_rate(confidence_level), Column.listed("ratios", ratios)
+        alpha = error_rate(confidence_level)
+        column = Column.listed("ratios", ratios)
         values = column.finite()
         column.refuse(values <= 0, "values of 0 or less", "Give ratios above 0.")
-        rows = [
-            (ratio, estimate.value, estimate.se, *estimate.interval(alpha, "logit"))
-            for ratio, estimate in zip(values, map(self._stretch.at, values), strict=True)
-        ]
+        rows = []
+        for ratio in values:
+            theta = self._stretch.at(ratio)
+            rows.append((ratio, *theta.row(theta.interval(alpha, "logit"))))
         return pd.DataFrame(rows, columns=["ratio", "theta", "se", "ci_low", "ci_high"])

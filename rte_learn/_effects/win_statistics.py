@@ -37,9 +37,12 @@ def warn_if_win_ratio_unbounded(ratio: float) -> None:
 
 def warn_if_unbounded(ratio: float, name: str, parts: tuple[str, str], advice: str) -> None:
     """Warn if a ratio's numerator or denominator is 0. ``parts`` says what each counts."""
-    lacking = [
-        part for part, has in zip(parts, (ratio > 0, ratio < np.inf), strict=True) if not has
-    ]
+    numerator, denominator = parts
+    lacking = []
+    if ratio == 0 or np.isnan(ratio):
+        lacking.append(numerator)
+    if not np.isfinite(ratio):
+        lacking.append(denominator)
     if lacking:
         value = "undefined" if np.isnan(ratio) else estimate_text(ratio).removesuffix(".000")
         warn(
@@ -51,7 +54,8 @@ def warn_if_unbounded(ratio: float, name: str, parts: tuple[str, str], advice: s
 
 def win_table(fit: AalenJohansen, alpha: float) -> pd.DataFrame:
     """Return θ and the three win statistics with their Wald intervals."""
-    theta, ratio = fit.estimate, fit.chance(WIN) / fit.chance(LOSS)
+    theta = fit.estimate
+    ratio = fit.chance(WIN) / fit.chance(LOSS)
     rows = rows_from_theta(theta, theta.interval(alpha), theta.interval(alpha, "logit"))
     rows["win_ratio"] = ratio.row(ratio.interval(alpha))
     table = summary_table(rows).loc[["theta", "net_benefit", "win_ratio", "win_odds"]]
@@ -61,14 +65,11 @@ def win_table(fit: AalenJohansen, alpha: float) -> pd.DataFrame:
 
 def rows_from_theta(theta: Estimate, ends: Interval, ends_for_odds: Interval) -> dict[str, Row]:
     """Return θ and the two measures that are functions of it."""
+    # The net benefit is 2θ − 1.
+    low, high = ends
+    net_benefit = theta.mapped(-1, 2).row((2 * low - 1, 2 * high - 1))
+    # The win odds are θ/(1 − θ), with the slope 1/(1 − θ)².
     low, high = ends_for_odds
-    return {
-        "theta": theta.row(ends),
-        "net_benefit": theta.mapped(-1, 2).row((2 * ends[0] - 1, 2 * ends[1] - 1)),
-        "win_odds": (
-            odds(theta.value),
-            divide(theta.se, (1 - theta.value) ** 2),
-            odds(low),
-            odds(high),
-        ),
-    }
+    se_of_odds = divide(theta.se, (1 - theta.value) ** 2)
+    win_odds = odds(theta.value), se_of_odds, odds(low), odds(high)
+    return {"theta": theta.row(ends), "net_benefit": net_benefit, "win_odds": win_odds}
