@@ -24,15 +24,22 @@ def cohort(
 
 
 def censored(rng: Rng, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    life, cut = rng.exponential(size=len(rate)) / rate, 3 * rng.random(len(rate))
+    life = rng.exponential(size=len(rate)) / rate
+    cut = 3 * rng.random(len(rate))
     return np.minimum(life, cut), life <= cut
 
 
-def misses(pairs: pd.DataFrame, truth: float) -> tuple[bool, bool]:
+def misses(pairs: pd.DataFrame, truth: float) -> dict[str, bool]:
     """Tell whether the plain interval misses, and the corrected one."""
     sets = {"sample_weight": pairs.get("pair_weight"), "groups": pairs.get("matched_set")}
-    tests = rte.RandomizationTest(1, n_resamples=499, random_state=0), rte.BiasCorrectedTest(1)
-    return tuple(not covers(test.fit(pairs, **sets).confidence_interval_, truth) for test in tests)
+    tests = {
+        "plain": rte.RandomizationTest(1, n_resamples=499, random_state=0),
+        "corrected": rte.BiasCorrectedTest(1),
+    }
+    return {
+        name: not covers(test.fit(pairs, **sets).confidence_interval_, truth)
+        for name, test in tests.items()
+    }
 
 
 def sorted_trial(share: float, rng: Rng) -> dict[str, bool]:
@@ -40,19 +47,13 @@ def sorted_trial(share: float, rng: Rng) -> dict[str, bool]:
     time, event = censored(rng, np.exp(X.to_numpy()[:, :3] @ [0.5, 0.4, 0.3]))
     order = np.argsort(time)
     matcher = PairMatcher().fit(X.to_numpy()[order], treated[order])
-    return dict(
-        zip(
-            ("plain", "corrected"),
-            misses(matcher.pair_table(time[order], event[order]), 0.5),
-            strict=True,
-        )
-    )
+    return misses(matcher.pair_table(time[order], event[order]), 0.5)
 
 
 def plain_trial(n: int, rate: float, rng: Rng) -> dict[str, bool]:
     x = rng.normal(size=(n, 4))
     pairs = draw(rng, n, rate).assign(a1=x[:, 0], a2=x[:, 1], b1=x[:, 2] > 0, b2=x[:, 3] > 0)
-    return dict(zip(("plain", "corrected"), misses(pairs, true_theta(rate, 1, 1)), strict=True))
+    return misses(pairs, true_theta(rate, 1, 1))
 
 
 def correction(count: int) -> None:
@@ -81,7 +82,7 @@ def risk_set_trial(n: int, crossover: str, exact: bool, rng: Rng) -> dict[str, b
     X, treated_at, end, event = waiting_cohort(rng, n, discrete=exact)
     matcher = RiskSetMatcher(crossover=crossover, exact=list(X) if exact else None)
     pairs = matcher.fit(X, treated_at, end=end).pair_table(event)
-    found = dict(zip(("plain", "corrected"), misses(pairs, 0.5), strict=True))
+    found = misses(pairs, 0.5)
     if crossover == "censor":
         adjusted = rte.AdjustedTreatmentEffect(1, penalizer=0.01).fit(
             X.loc[matcher.matches_["control"]].to_numpy(), pairs
@@ -108,7 +109,8 @@ def risk_sets(count: int) -> None:
 def bias_trial(n: int, gamma: float, rng: Rng) -> dict[str, float]:
     # The unseen covariate is the worst one: who will last longer.
     short, long = np.sort(rng.exponential(size=(2, n)), axis=0)
-    favoured, cut = rng.random(n) < gamma / (1 + gamma), 3 * rng.random(n)
+    favoured = rng.random(n) < gamma / (1 + gamma)
+    cut = 3 * rng.random(n)
     one, two = np.where(favoured, [long, short], [short, long])
     pairs = np.column_stack([np.minimum(one, cut), one <= cut, np.minimum(two, cut), two <= cut])
     test = rte.HiddenBiasTest(1, gamma=gamma, alternative="greater").fit(pairs)
@@ -133,9 +135,8 @@ def adjusted_trial(
         return x if right else 0.7 * x + 1.6 * (x * x - 1 / 3)
 
     def rates(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.exp(-1.3 * curved(x, outcome_right) - 0.3), np.exp(
-            1.3 * curved(x, outcome_right) - 0.3
-        )
+        effect = 1.3 * curved(x, outcome_right)
+        return np.exp(-effect - 0.3), np.exp(effect - 0.3)
 
     x = rng.uniform(-1, 1, 400)
     one, two = rng.exponential(size=(2, 400)) / rates(x)

@@ -71,15 +71,15 @@ class PairedTest(PairedEstimator):
         return result_table({type(self).__name__: self})
 
     def _hypothesis(self) -> "Hypothesis":
-        alternative, null = (
-            getattr(self, "alternative", "two-sided"),
-            getattr(self, "null_value", 0.5),
-        )
+        alternative = getattr(self, "alternative", "two-sided")
+        null_value = getattr(self, "null_value", 0.5)
 
         def distance(theta: float) -> float:
-            return {"greater": theta - null, "less": null - theta}.get(
-                alternative, abs(theta - null)
-            )
+            if alternative == "greater":
+                return theta - null_value
+            if alternative == "less":
+                return null_value - theta
+            return abs(theta - null_value)
 
         sides = 2 if alternative == "two-sided" else 1
         return Hypothesis(self if self._is_on_theta else None, sides, distance)
@@ -102,7 +102,8 @@ def seeded_copies(test: PairedTest) -> Callable[[int], PairedTest]:
     """Return a function that gives an unfitted copy with a seed."""
     parameters = test.get_params()
     seeds = [name for name in parameters if name.rpartition("__")[2] == "random_state"]
-    if not shares_work(test) or any("__" in name for name in parameters):
+    has_nested_estimator = any("__" in name for name in parameters)
+    if not shares_work(test) or has_nested_estimator:
         return lambda seed: clone(test).set_params(**dict.fromkeys(seeds, seed))
     # Cloning costs as much as a fit, and the shared `fit` keeps nothing from the one before.
     reused: PairedTest = clone(test)

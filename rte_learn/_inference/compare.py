@@ -17,7 +17,8 @@ Tests: TypeAlias = PairedTest | Iterable[PairedTest] | Mapping[Any, PairedTest]
 def named_clones(tests: Tests) -> dict[Hashable, PairedTest]:
     """Return unfitted copies under distinct names."""
     if isinstance(tests, Mapping):
-        names, given = list(tests), list(tests.values())
+        names = list(tests)
+        given = list(tests.values())
     else:
         given = list(tests) if isinstance(tests, Iterable) else [tests]
         names = _distinct_names(given)
@@ -32,8 +33,12 @@ def named_clones(tests: Tests) -> dict[Hashable, PairedTest]:
 
 
 def _distinct_names(tests: list[PairedTest]) -> list[str]:
-    kinds = Counter(map(type, tests))
-    names = [type(t).__name__ if kinds[type(t)] == 1 else " ".join(repr(t).split()) for t in tests]
+    """Name each test by its class; failing that by its arguments, and then by its place."""
+    n_of_class = Counter(map(type, tests))
+    names = []
+    for test in tests:
+        is_alone = n_of_class[type(test)] == 1
+        names.append(type(test).__name__ if is_alone else " ".join(repr(test).split()))
     return [name if names.count(name) == 1 else f"{name} #{i}" for i, name in enumerate(names, 1)]
 
 

@@ -119,15 +119,18 @@ class EquivalenceTest(PairedTest):
     def _hypothesis(self) -> Hypothesis:
         below, above = self._margins()
         self.test = self._inner()
-        return Hypothesis(
-            self.test, 1, lambda theta: min(theta - (0.5 - below), 0.5 + above - theta)
-        )
+
+        def distance(theta: float) -> float:
+            return min(theta - (0.5 - below), 0.5 + above - theta)
+
+        return Hypothesis(self.test, 1, distance)
 
     def _fit(self, pairs: Pairs) -> None:
         below, above = self._margins()
         prepared = prepare(self._inner(), pairs)
-        fit, run = prepared.fit, prepared.run
-        lower, upper = run(0.5 - below, "greater"), run(0.5 + above, "less")
+        fit = prepared.fit
+        lower = prepared.test(0.5 - below, "greater")
+        upper = prepared.test(0.5 + above, "less")
         decided = fit.probability(WIN) + fit.probability(LOSS)
         if decided < 4 * max(below, above):
             warn(
@@ -136,8 +139,13 @@ class EquivalenceTest(PairedTest):
                 "equivalence says little. Use a larger tau or a smaller margin.",
                 FewDecidedPairsWarning,
             )
-        self.statistic_, self.pvalue_, _ = max(lower, upper, key=lambda r: (r[1], -abs(r[0])))
-        self.confidence_interval_ = (lower[2][0], upper[2][1])
-        self.theta_, self.se_ = fit.estimate.value, fit.estimate.se
+
+        # Both sides must reject, so the weaker one decides.
+        weaker = max(lower, upper, key=lambda side: (side.pvalue, -abs(side.statistic)))
+        self.statistic_ = weaker.statistic
+        self.pvalue_ = weaker.pvalue
+        self.confidence_interval_ = lower.interval[0], upper.interval[1]
+        self.theta_ = fit.estimate.value
+        self.se_ = fit.estimate.se
         self.tau_ = pairs.clock.restore(fit.outcomes.horizon)
         self._record = Fit(pairs.clock, fit)

@@ -79,21 +79,31 @@ class HiddenBiasTest(PairedTest):
         alpha = error_rate(self.confidence_level)
         require_plain_pairs(self, pairs)
         fit = aalen_johansen(pairs, self.tau)
-        mass, sign = fit.limit.mass, fit.outcomes.sign
-        wins, losses = float(mass[sign > 0].sum()), float(mass[sign < 0].sum())
-        size = float(np.sqrt(np.sum(mass[sign != 0] ** 2)))
+        self.tau_ = pairs.clock.restore(fit.outcomes.horizon)
+
+        mass = fit.limit.mass  # q
+        sign = fit.outcomes.sign
+        wins = float(mass[sign > 0].sum())
+        losses = float(mass[sign < 0].sum())
+        size = float(np.sqrt(np.sum(mass[sign != 0] ** 2)))  # √Σq²
+        if size == 0:  # no pair is decided
+            self.statistic_ = 0.0
+            self.pvalue_ = 1.0
+            self.critical_gamma_ = 1.0
+            return
+
         sides = 2 if alternative == "two-sided" else 1
         favours_arm1 = wins >= losses if sides == 2 else alternative == "greater"
-        self.statistic_, self.pvalue_, self.critical_gamma_ = 0.0, 1.0, 1.0
-        self.tau_ = pairs.clock.restore(fit.outcomes.horizon)
-        if not size:
-            return
-        # With π written out, z = (ahead/√Γ − behind·√Γ)/size, a quadratic in √Γ.
-        ahead, behind = (wins, losses) if favours_arm1 else (losses, wins)
+        ahead = wins if favours_arm1 else losses
+        behind = losses if favours_arm1 else wins
+
+        # z = (W − πΣq)/√(π(1 − π)Σq²), with π = Γ/(1 + Γ), is (ahead/√Γ − behind·√Γ)/√Σq².
         z = float((ahead / np.sqrt(gamma) - behind * np.sqrt(gamma)) / size)
         self.statistic_ = z if favours_arm1 else -z
         self.pvalue_ = min(sides * pvalue(z, Normal(), "greater"), 1.0)
+
+        # z is at its critical value where behind·Γ + reach·√Γ − ahead = 0, a quadratic in √Γ.
         reach = Normal().critical(alpha / sides, 1) * size
         with np.errstate(divide="ignore", invalid="ignore"):
-            root = 2 * ahead / (reach + np.sqrt(reach**2 + 4 * ahead * behind))
-        self.critical_gamma_ = float(np.fmax(root**2, 1))
+            root_gamma = 2 * ahead / (reach + np.sqrt(reach**2 + 4 * ahead * behind))
+        self.critical_gamma_ = float(np.fmax(root_gamma**2, 1))

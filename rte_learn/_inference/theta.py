@@ -48,15 +48,25 @@ class ThetaTest(PairedTest):
         null_value = check_fraction("null_value", self.null_value)
         alternative = check_choice("alternative", self.alternative, ALTERNATIVES)
         prepared = prepare(self, pairs)
-        fit, sides = prepared.fit, 2 if alternative == "two-sided" else 1
-        self.statistic_, self.pvalue_, self.confidence_interval_ = prepared.run(
-            null_value, alternative
-        )
-        self.theta_, self.se_ = fit.estimate.value, fit.estimate.se
+        fit = prepared.fit
+        result = prepared.test(null_value, alternative)
+        self.statistic_, self.pvalue_, self.confidence_interval_ = result
+        self.theta_ = fit.estimate.value
+        self.se_ = fit.estimate.se
         self.tau_ = pairs.clock.restore(fit.outcomes.horizon)
+
+        sides = 2 if alternative == "two-sided" else 1
         kind = self._method if sides == 2 else f"one-sided {self._method}"
         at_floor = self.se_ > 0 and prepared.reference.is_floor(self.pvalue_, sides)
         self._record = Fit(pairs.clock, fit, f"{100 * self.confidence_level:g}% {kind}", at_floor)
+
+
+class Result(NamedTuple):
+    """What a test of one θ₀ gives."""
+
+    statistic: float
+    pvalue: float
+    interval: Interval
 
 
 class Prepared(NamedTuple):
@@ -67,16 +77,17 @@ class Prepared(NamedTuple):
     alpha: float
     scale: str
 
-    def run(self, null_value: float, alternative: str) -> tuple[float, float, Interval]:
-        """Return the statistic, the p-value and the interval."""
-        return infer(
-            self.fit.estimate, null_value, self.alpha, self.scale, self.reference, alternative
-        )
+    def test(self, null_value: float, alternative: str) -> Result:
+        """Test one θ₀."""
+        theta = self.fit.estimate
+        found = infer(theta, null_value, self.alpha, self.scale, self.reference, alternative)
+        return Result(*found)
 
 
 def prepare(test: ThetaTest, pairs: Pairs) -> Prepared:
     """Estimate and resample as the test's options say."""
-    alpha, scale = error_rate(test.confidence_level), check_choice("scale", test.scale, SCALES)
+    alpha = error_rate(test.confidence_level)
+    scale = check_choice("scale", test.scale, SCALES)
     fit = for_inference(pairs, test.tau, test.tail)
     return Prepared(fit, test._reference(pairs, fit), alpha, scale)  # noqa: SLF001
 
@@ -197,6 +208,7 @@ class RandomizationTest(_ResamplingTest):
 
     def _reference(self, pairs: Pairs, fit: AalenJohansen) -> Reference:
         theta, se, self.exact_ = self._resample(draws.randomize, pairs, fit)
+        # T* = (φ(θ*) − φ(½)) / (φ′(θ*)·se*)
         self.null_distribution_ = studentize(theta, se, 0.5, self.scale)
         return Resampled(self.null_distribution_, self.exact_)
 
@@ -244,5 +256,6 @@ class BootstrapTest(_ResamplingTest):
     def _reference(self, pairs: Pairs, fit: AalenJohansen) -> Reference:
         theta, se, _ = self._resample(draws.bootstrap, pairs, fit)
         observed = fit.estimate
+        # T* = (φ(θ*) − φ(θ̂)) / (φ′(θ*)·se*)
         self.null_distribution_ = studentize(theta, se, observed.value, self.scale, observed.se)
         return Resampled(self.null_distribution_)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rte_learn._base.types import Seed, Tau
+from rte_learn._base.types import Array, Seed, Tau
 from rte_learn._base.vocabulary import check_choice
 from rte_learn._core import scores
 from rte_learn._core.intervals import ALTERNATIVES, Resampled
@@ -87,17 +87,32 @@ class MaxComboTest(PairedTest):
         pairs.require_own_times(type(self).__name__)
         tau = horizon_of(pairs, self.tau)
         warn_if_stopped_by_partner(OwnTimes.plain(pairs), tau)
-        terms = np.array([component(arrays(pairs), tau).to_flip for component in _COMPONENTS])
-        sizes = np.sqrt(np.sum(terms * terms, axis=1))
+
+        # Each component is ΣΔ/√ΣΔ², with a row of Δ for each.
+        delta = np.array([component(arrays(pairs), tau).to_flip for component in _COMPONENTS])
+        sizes = np.sqrt(np.sum(delta * delta, axis=1))
         sizes[sizes < 1e-12] = np.inf  # scores that cancel leave only rounding
-        flipped, self.exact_ = flip_scores(terms, resampling_plan(self))
-        values = np.column_stack([terms.sum(axis=1), flipped]) / sizes[:, None]
-        extremity = {"two-sided": np.abs(values), "greater": values, "less": -values}[alternative]
-        chosen = np.take_along_axis(values, extremity.argmax(axis=0)[None], axis=0)[0]
-        largest = extremity.max(axis=0)
-        self.components_ = pd.Series(values[:, 0], [part.__name__ for part in _COMPONENTS])
-        self.statistic_, self.null_distribution_ = float(chosen[0]), chosen[1:]
-        reference = Resampled(largest[1:], self.exact_)
-        self.pvalue_ = reference.tail(float(largest[0]), 1)
+        observed = delta.sum(axis=1) / sizes
+        flipped_sums, self.exact_ = flip_scores(delta, resampling_plan(self))
+        flipped = flipped_sums / sizes[:, None]
+
+        self.components_ = pd.Series(observed, [part.__name__ for part in _COMPONENTS])
+        self.statistic_ = float(_most_extreme(observed, alternative))
+        self.null_distribution_ = _most_extreme(flipped, alternative)
+        reference = Resampled(_extremity(self.null_distribution_, alternative), self.exact_)
+        self.pvalue_ = reference.tail(float(_extremity(self.statistic_, alternative)), 1)
         self._record = Fit(pairs.clock, at_floor=reference.is_floor(self.pvalue_, 1))
         self.tau_ = pairs.clock.restore(tau)
+
+
+def _extremity(statistics: Array | float, alternative: str) -> Array:
+    """Return how far each statistic lies in the direction of the alternative."""
+    if alternative == "two-sided":
+        return np.asarray(np.abs(statistics))
+    return np.asarray(statistics if alternative == "greater" else -statistics)
+
+
+def _most_extreme(statistics: Array, alternative: str) -> Array:
+    """Return the most extreme component, with its sign. The components are the first axis."""
+    chosen = _extremity(statistics, alternative).argmax(axis=0)
+    return np.asarray(np.choose(chosen, statistics))

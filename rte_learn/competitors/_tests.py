@@ -18,6 +18,8 @@ from rte_learn._inference.base import PairedTest, require_plain_pairs, resamplin
 
 
 class _ScoreTest(PairedTest):
+    """A test that is defined by its ``_scores``."""
+
     _needs_own_times = True
 
     def __init__(
@@ -50,15 +52,18 @@ class _ScoreTest(PairedTest):
         tau = horizon_of(pairs, self.tau)
         if self._needs_own_times:
             warn_if_stopped_by_partner(OwnTimes.plain(pairs), tau)
+
+        # The statistic is ΣΔ/√ΣΔ², or 0 if every Δ is 0.
         found = self._scores(arrays(pairs), tau)
         delta = found.delta
         size = float(np.sqrt(np.sum(delta * delta))) or 1.0
+        self.statistic_ = float(delta.sum()) / size
+
         reference: Reference = Normal()
         if self.method == "randomization":
-            (sums,), self.exact_ = flip_scores(found.to_flip[None], resampling_plan(self))
-            self.null_distribution_ = sums / size
+            flipped_sums, self.exact_ = flip_scores(found.to_flip[None], resampling_plan(self))
+            self.null_distribution_ = flipped_sums[0] / size
             reference = Resampled(self.null_distribution_, self.exact_)
-        self.statistic_ = float(delta.sum()) / size
         self.pvalue_ = pvalue(self.statistic_, reference, alternative)
         at_floor = reference.is_floor(self.pvalue_, self._hypothesis().sides)
         self._record = Fit(pairs.clock, at_floor=at_floor)
