@@ -1,6 +1,6 @@
 """Carry each partner to a twin of the treated member, by one Cox model of all the members.
 
-Terms, for a pair whose members have the covariates x₁ and x₂:
+See docs/method.md, "The correction by a model". For members with the covariates x₁ and x₂:
 
     γ, β    the model's coefficients for arm 1 and for the covariates
     Λ(t)    Breslow's cumulative hazard of a control whose covariates are at their means

@@ -1,4 +1,7 @@
-"""Estimates for partners that do not differ: by a regression on the gaps, or by a model."""
+"""Estimates for partners that do not differ: by a regression on the gaps, or by a model.
+
+See docs/method.md, "The correction by gaps", and docs/method.md, "The correction by a model".
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace

@@ -1,7 +1,8 @@
 """Recognize follow-up that stops at the partner's event.
 
 That is fair to θ, which ends with the pair's first event anyway. It is not fair to the arms: a
-frail member's event censors a partner who is frail too.
+frail member's event censors a partner who is frail too. See docs/method.md, "Follow-up that stops
+at the partner's event".
 """
 
 import numpy as np
@@ -18,6 +19,9 @@ from rte_learn.exceptions import DataWarning
 
 _FEWEST = 5
 _LEAST_EXCESS = 0.1  # over the innocent rate
+# Even in sound studies a few members leave once their partner has failed, as in the retinopathy
+# trial. So the binomial test allows this much more than the innocent rate.
+_ALLOWANCE = 0.05
 _LEVEL = 0.001
 
 
@@ -63,7 +67,8 @@ def _is_stopped(own: OwnTimes, horizon: float | None) -> bool:
         if n_stopped / n_decided - innocent <= _LEAST_EXCESS:
             continue
         # P(Binomial(n, p) ≥ k) = I_p(k, n − k + 1), which takes fractional counts too.
-        if special.betainc(n_stopped, n_decided - n_stopped + 1, innocent) < _LEVEL:
+        pvalue = special.betainc(n_stopped, n_decided - n_stopped + 1, innocent + _ALLOWANCE)
+        if pvalue < _LEVEL:
             return True
     return False
 

@@ -68,7 +68,9 @@ def test_the_report_own_times_and_timedeltas_warn_once():
 
 
 def test_the_shipped_data_do_not():
-    for table in (load_leukemia(), load_rats(), load_retinopathy()):
+    # In 5 of the adults' 44 wins, the treated eye is last seen on the day that the other fails.
+    adults = load_retinopathy().query("type == 'adult'")
+    for table in (load_leukemia(), load_rats(), load_retinopathy(), adults):
         assert not said(rte.CumulativeRisk().fit, table, groups=table.get("matched_set"))
 
 
@@ -86,10 +88,10 @@ def test_it_takes_five_pairs_before_tau_in_either_arm():
 
 def test_the_excess_must_be_over_ten_points():
     def stopped(n):
-        return [[t + (t > n), 0, t, 1] for t in range(1, 101)] + [[200, 0, 200, 0]]
+        return [[t + (t > n), 0, t, 1] for t in range(1, 1001)] + [[2000, 0, 2000, 0]]
 
-    assert warns(stopped(11), None)
-    assert not warns(stopped(9), None)
+    assert warns(stopped(101), None)
+    assert not warns(stopped(99), None)
 
 
 @pytest.mark.parametrize("shared", [True, False])
