@@ -7,6 +7,8 @@ import pandas as pd
 from rte_learn._analysis.outline import first_page
 from rte_learn._analysis.report import Report
 from rte_learn._analysis.results import Results
+from rte_learn._analysis.sections.adjusted import Adjusted
+from rte_learn._analysis.sections.answer import Answer
 from rte_learn._analysis.sections.baseline import Baseline
 from rte_learn._analysis.sections.estimates import Estimates
 from rte_learn._analysis.sections.measures import Measures
@@ -29,8 +31,12 @@ class Analysis(Report):
     effect : RelativeTreatmentEffect
         The fitted estimator.
     test : RandomizationTest
-        The fitted test, whose interval and p-value are the ones to report. After matching, report
-        ``to_dict()["corrected"]`` first.
+        The fitted test. What to report is ``to_dict()["headline"]``: this test's result, unless it
+        was corrected after matching, or widened for sets with few events.
+
+    See Also
+    --------
+    analyze : Makes one.
 
     Examples
     --------
@@ -49,16 +55,28 @@ class Analysis(Report):
         draw: Callable[[Results, str | None], Document],
     ) -> None:
         super().__init__(results, draw)
-        self.effect, self.test = effect, test
+        self.effect = effect
+        self.test = test
 
     @property
     def measures(self) -> pd.DataFrame:
         """The report's table, with ``estimate``, ``se``, ``ci_low`` and ``ci_high``.
 
         θ, the net benefit and the win odds have the main test's interval, and the time ratio its
-        own. Every other interval allows for small samples. None is corrected after matching.
+        own. Every other interval allows for small samples. None is corrected after matching: for
+        that, see `adjusted`. With a competing event, three more rows give its risks.
         """
         return self._results.section(Measures).table.copy()
+
+    @property
+    def adjusted(self) -> pd.DataFrame | None:
+        """The measures after the correction by a model, with the columns of `measures`.
+
+        They are those of ``BiasCorrectedTest(method="model")``. It is None without ``matching``,
+        and where the table does not allow the model.
+        """
+        found = self._results.find(Adjusted)
+        return None if found is None else found.table.copy()
 
     @property
     def baseline(self) -> pd.DataFrame:
@@ -85,8 +103,8 @@ class Analysis(Report):
 
         The test that θ is equal across them is in ``attrs["equality_test"]``.
         """
-        found = [each for each in self._results.sections if isinstance(each, Subgroups)]
-        return found[0].table.copy() if found else None
+        found = self._results.find(Subgroups)
+        return None if found is None else found.table.copy()
 
     @property
     def counts(self) -> dict[str, int]:
@@ -101,7 +119,8 @@ class Analysis(Report):
         str
             About one screen of text.
         """
-        return as_text(first_page(self._results, self._results.section(Measures).main_table()))
+        return as_text(first_page(self._results, self._results.section(Measures).main_tables()))
 
     def __repr__(self) -> str:
-        return f"<Analysis: {self._results.section(Theta).line()}>"
+        answer = self._results.section(Answer)
+        return f"<Analysis: {answer.line(answer.lead)}>"

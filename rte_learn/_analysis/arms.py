@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from rte_learn._analysis.compute import check_better
 from rte_learn._analysis.outline import outline
 from rte_learn._analysis.report import Report
 from rte_learn._analysis.results import compute_sections
@@ -14,12 +13,12 @@ from rte_learn._analysis.sections import SECTIONS_FOR_ARMS
 from rte_learn._analysis.sections.arms import Arms, ArmWords, SeveralArms
 from rte_learn._base.options import check_resamples, reported_seed
 from rte_learn._base.types import Seed, Source, Tau
-from rte_learn._base.vocabulary import EQUAL
+from rte_learn._base.vocabulary import BETTER, EQUAL, check_choice
 from rte_learn._base.warn import recording
 from rte_learn._data.pairs import resolve_with_sets
 from rte_learn._effects.horizon import chosen_horizon, is_auto
 from rte_learn._study.blocks import Blocks
-from rte_learn._study.layout import Layout, listed
+from rte_learn._study.layout import Layout
 from rte_learn._study.subjects import resolved
 from rte_learn._study.table import Table
 
@@ -131,7 +130,7 @@ def compare_arms(
         incomplete=incomplete, missing_value=missing_value, set_weight=set_weight, clock=clock,
     )  # fmt: skip
     layout.check(several=True)
-    check_better(better, bool(listed(competing_value)))
+    check_choice("better", better, BETTER)
     with recording() as warned:
         table = Table.load(source, layout, decimal, sheet=sheet, sep=sep, encoding=encoding)
         table.log.unit = unit

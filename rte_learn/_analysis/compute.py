@@ -3,7 +3,11 @@
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from rte_learn._analysis.analysis import Analysis
+from rte_learn._analysis.columns import in_clusters, pair_labels
 from rte_learn._analysis.outline import outline
 from rte_learn._analysis.results import compute_sections
 from rte_learn._analysis.sections import SECTIONS
@@ -12,13 +16,17 @@ from rte_learn._analysis.words import PairWords
 from rte_learn._base.options import check_resamples, reported_seed, two_labels
 from rte_learn._base.types import Frame, Seed, Tau
 from rte_learn._base.vocabulary import BETTER, check_choice, option
-from rte_learn._base.warn import recording
+from rte_learn._base.warn import recording, warn
 from rte_learn._data.codes import warn_of_codes
 from rte_learn._data.log import Log, was_read
 from rte_learn._data.pairs import Pairs, resolve_with_sets
-from rte_learn._data.tables import as_pair_frame
+from rte_learn._data.subjects import subjects_are_unknown
+from rte_learn._data.tables import as_pair_frame, holds_sooner_verdicts
 from rte_learn._effects.horizon import horizon_of, is_auto, warn_if_few_observed
+from rte_learn._effects.own_times import has_own_times
+from rte_learn._effects.sooner import with_sooner_as_win
 from rte_learn._study.layout import listed
+from rte_learn.exceptions import MatchedSetsWarning
 from rte_learn.matching._base import Matched, Matcher, matched_by
 
 
@@ -40,6 +48,8 @@ def analyze(
     baseline: Iterable[Hashable] | str | None = None,
     better: str = "longer",
     margin: Any = None,
+    cluster: Hashable = None,
+    randomized: bool | None = None,
 ) -> Analysis:
     """Estimate θ and the other measures, run every test, and prepare the report.
 
@@ -60,8 +70,8 @@ def analyze(
     unit : str, optional
         The unit of time, for display. Timedeltas are shown in days.
     matching : PairMatcher or RiskSetMatcher, optional
-        The fitted matcher that made the table. It adds the counts, the balance, the corrected θ
-        and, for plain pairs whose main test rejects, the critical Γ of `HiddenBiasTest`.
+        The fitted matcher that made the table. It adds the flow by arm, the balance, the
+        correction by a model and, for plain pairs whose main test rejects, the critical Γ.
     scale : {"linear", "loglog", "logit"}, default="linear"
         The scale of the tests on θ. The logit interval is also shown where it differs.
     confidence_level : float, default=0.95
@@ -73,8 +83,9 @@ def analyze(
     n_jobs : int, optional
         Threads to use; -1 for all.
     adjust : list of str, optional
-        Covariates for `BiasCorrectedTest`, whose θ then leads the report. By default those
-        matched on; ``[]`` for none.
+        Covariates for `BiasCorrectedTest`, which then leads the report: by a model if there is a
+        matcher and the table allows it, and else by the gaps. By default those matched on; ``[]``
+        for none.
     outcome : str, optional
         The event's name, such as ``"blindness"``, for display.
     baseline : list of str, optional
@@ -82,14 +93,32 @@ def analyze(
         ``age1`` and ``age2``.
     better : {"longer", "shorter"}, default="longer"
         ``"shorter"`` is for a good event, such as recovery. Wins and losses then trade places in
-        every θ and every test. The risks, hazard ratios and times still describe the event.
+        every θ and every test. The risks, hazard ratios and times still describe the event. A
+        member with a competing event never has it, as in `sooner_wins`; that needs ``own_times``.
     margin : float or timedelta, optional
         Also give `EffectBeyondMargin`, where a win must be this long.
+    cluster : str, optional
+        A column, such as a centre, within which the pairs or sets lie. Standard errors and swaps
+        then go by cluster, so that the result speaks of other centres too.
+    randomized : bool, optional
+        Whether chance assigned the arms. ``False`` brings the caveat on confounding, and Γ. By
+        default a matched cohort is observational, and of any other table the report claims neither.
 
     Returns
     -------
     Analysis
         The results, to print, show in a notebook or save.
+
+    See Also
+    --------
+    read_pairs : From a study's table to the pairs.
+    rte_learn.matching.match_cohort : From a cohort to the pairs and their matcher.
+    compare_arms : Three or more arms.
+
+    References
+    ----------
+    Dobler D, Möllenhoff K (2024). A nonparametric relative treatment effect for direct comparisons
+    of censored paired survival outcomes. Statistics in Medicine.
 
     Examples
     --------
@@ -99,18 +128,25 @@ def analyze(
     >>> result.subgroups["theta"].round(2).to_dict()
     {'adult': 0.73, 'juvenile': 0.6}
     """
-    log, checked, frame = Log.of(table), was_read(table), as_pair_frame("table", table)
-    if not checked and matching is not None:  # pandas drops the record in a join
+    check_choice("better", better, BETTER)
+    if not isinstance(randomized, bool | np.bool_ | None):
+        raise ValueError(f"randomized must be True, False or None; got {randomized!r}.")
+    frame = as_pair_frame("table", table)
+    log = Log.of(table)
+    if matching is not None and not was_read(table):  # pandas drops the record in a join
         log = _flow_of(matched_by(matching))
+
     with recording() as warned:
-        pairs = resolve_with_sets(frame)
-        check_better(better, pairs.verdicts)
-        for name in () if checked else ("time1", "time2"):
-            warn_of_codes(name, frame[name], {})
+        observed = _checked_pairs(frame, cluster, log)
+        if not was_read(table):
+            for name in ("time1", "time2"):
+                warn_of_codes(name, frame[name], {})
+        pairs = with_sooner_as_win(observed) if better == "shorter" else observed
         horizon = horizon_of(pairs, tau)
         study = Study(
             table=frame,
-            observed=pairs,
+            observed=observed,
+            pairs=pairs,
             log=log,
             clock=pairs.clock,
             horizon=horizon,
@@ -124,6 +160,7 @@ def analyze(
             better=better,
             margin=margin,
             matcher=matching,
+            randomized=None if randomized is None else bool(randomized),
             scale=scale,
             level=confidence_level,
             n_resamples=check_resamples(n_resamples),
@@ -136,23 +173,39 @@ def analyze(
     return Analysis(results, study.effect, study.test, outline)
 
 
-def check_better(better: str, verdicts: bool) -> None:
-    """Raise unless the direction is one of the two, and suits the table."""
-    if check_choice("better", better, BETTER) == "shorter" and verdicts:
+def _checked_pairs(frame: pd.DataFrame, cluster: Hashable, log: Log) -> Pairs:
+    """Return the pairs, with their weights and their independent units."""
+    if holds_sooner_verdicts(frame):
         raise ValueError(
-            f"{option('better', 'shorter')} cannot turn round the verdicts of competing or ranked "
-            "outcomes (decided_by), since the other events are not good ones too. Analyse the good "
-            "event by itself."
+            "A table from sooner_wins has lost the times that a report describes. Pass the table "
+            f"that sooner_wins was given, with {option('better', 'shorter')}."
         )
+    pairs = resolve_with_sets(frame)
+    if cluster is not None:
+        clusters = pair_labels(frame, cluster, "cluster", log)
+        pairs = in_clusters(pairs, clusters.codes, clusters.column)
+    if not has_own_times(pairs) and subjects_are_unknown(pairs, frame):
+        warn(
+            "The table does not show whether the pairs of a matched_set share a subject, so each "
+            "member was counted as one. If the sets are clusters, such as centres, name their "
+            f"column with {option('cluster')} instead. If they share subjects, make the pairs with "
+            f"read_pairs and {option('matched_sets', True)}.",
+            MatchedSetsWarning,
+        )
+    return pairs
 
 
 def _flow_of(made: Matched) -> Log:
     """Return a matcher's counts. Its labels and unit may no longer be the table's."""
     log = made.log
     return Log(
-        log.source, log.rows, log.left_out, log.notes, entered_twice=log.entered_twice,
+        log.source,
+        log.rows,
+        log.left_out,
+        log.notes,
+        entered_twice=log.entered_twice,
         n_pairs=len(made.sets),
-    )  # fmt: skip
+    )
 
 
 def _source(tau: Tau, pairs: Pairs, horizon: float | None, log: Log) -> str:

@@ -36,10 +36,10 @@ def outline(results: Results, figures: str | None) -> Document:
     )
 
 
-def first_page(results: Results, main: Table) -> Document:
-    """Return the opening and one table, as a terminal shows them."""
+def first_page(results: Results, main: list[Table]) -> Document:
+    """Return the opening and the main table, as a terminal shows them."""
     items = _for_medium([item for each in results.sections for item in each.opening()], True)
-    blocks = [*_arranged(items, Counter(), None), *_warnings(results.warnings), main]
+    blocks = [*_arranged(items, Counter(), None), *_warnings(results.warnings), *main]
     return Document(results.words.first_line(), blocks, _footer(results))
 
 

@@ -30,6 +30,10 @@ class Results:
         """Return a section that is there."""
         return next(each for each in self.sections if isinstance(each, kind))
 
+    def find(self, kind: type[_Kind]) -> _Kind | None:
+        """Return a section, if it is there."""
+        return next((each for each in self.sections if isinstance(each, kind)), None)
+
     def methods(self) -> str:
         """Return a paragraph that says what was done, with its sources."""
         done = [sentence for each in self.sections for sentence in each.methods()]
@@ -69,7 +73,7 @@ def compute_sections(words: Words[Setting], names: Iterable[str], n_pairs: int) 
             try:
                 section.compute()
             except NotPossibleError as reason:
-                results.left_out.append(str(reason))
+                results.left_out += reason.args
             else:
                 results.sections.append(section)
                 results.left_out += section.left_out

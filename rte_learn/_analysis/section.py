@@ -26,8 +26,22 @@ class ByMedium(NamedTuple):
 Item: TypeAlias = Shown | ByMedium | Callable[[], Figure]
 
 
+class Contrast(NamedTuple):
+    """A line of the table that compares the arms."""
+
+    label: str
+    row: Row
+    end: float  # the horizon, since lines with another go in a table of their own
+    write: Callable[[float], str] = rounded_text
+
+    @property
+    def text(self) -> str:
+        """The estimate, and its interval in brackets."""
+        return with_interval(self.row, self.write)
+
+
 class NotPossibleError(Exception):
-    """The data do not allow a section. The message says so, and why."""
+    """The data do not allow a section. The message, if there is one, says so and why."""
 
 
 class Section(Generic[_Setting, _Words]):
@@ -38,12 +52,14 @@ class Section(Generic[_Setting, _Words]):
     def __init__(self, study: _Setting, words: _Words, earlier: list["AnySection"]) -> None:
         self.study = study
         self.words = words
-        self.earlier = earlier
+        self.earlier = earlier  # the list grows: by the time they are shown, it holds them all
         self.left_out: list[str] = []  # the parts of it that the data do not allow
         self.measures: dict[str, Row] = {}  # its rows in Analysis.measures
+        self.corrected: dict[str, Row] = {}  # those rows after a correction that leads the report
         self.estimates: dict[str, Row] = {}  # and in Analysis.estimates, with Wald intervals
         self.by_arm: list[list[str]] = []  # its lines in the table of the two arms
-        self.contrasts: list[list[str]] = []  # and in the table that compares them
+        self.contrasts: list[Contrast] = []  # and in the table that compares them
+        self.corrections: list[Contrast] = []  # those lines after a correction, by the same labels
         self.notes: list[str] = []  # under that table
         self.cites: list[str] = []  # its sources, for the methods
 
@@ -51,9 +67,13 @@ class Section(Generic[_Setting, _Words]):
         """Return a section that was computed before, if it is there."""
         return next((each for each in self.earlier if isinstance(each, kind)), None)
 
-    def contrast(self, label: str, row: Row, write: Callable[[float], str] = rounded_text) -> None:
-        """Add a line to the table that compares the arms."""
-        self.contrasts.append([label, write(row[0]), interval_text(*row[2:], write)])
+    def section(self, kind: type[_Kind]) -> _Kind:
+        """Return a section that was computed before, and is always there."""
+        return next(each for each in self.earlier if isinstance(each, kind))
+
+    def corrected_rows(self) -> dict[str, Row]:
+        """Return the measures that the leading correction gives, if there is one."""
+        return {name: row for each in self.earlier for name, row in each.corrected.items()}
 
     def applies(self) -> bool:
         """Tell whether it was asked for. This runs before any work, so raise here for a mistake."""

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rte_learn._base.options import error_rate
 from rte_learn._base.types import Array, Tau
 from rte_learn._core.aalen_johansen import AalenJohansen
+from rte_learn._core.newcombe import has_few_decided_sets
+from rte_learn._core.timeline import not_after
 from rte_learn._data.log import Log
 from rte_learn._data.pairs import Pairs
 from rte_learn._data.subjects import matched_sets, subject_shares
@@ -19,7 +22,7 @@ from rte_learn._effects.own_times import OwnTimes, has_own_times, own_times_of
 from rte_learn._effects.priorities import outcome_shares
 from rte_learn._effects.relative import RelativeTreatmentEffect
 from rte_learn._inference.theta import RandomizationTest
-from rte_learn.matching._base import Matcher
+from rte_learn.matching._base import Matcher, matched_by
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,6 +53,21 @@ class Setting:
         return self.better == "shorter"
 
     @property
+    def competes(self) -> bool:
+        """Whether competing events are known to end some subjects' follow-up."""
+        raise NotImplementedError
+
+    @property
+    def may_never_come(self) -> bool:
+        """Whether the event is a good one that a competing event can take away."""
+        return self.competes and self.shorter
+
+    @property
+    def competes_with_harm(self) -> bool:
+        """Whether the event is a bad one that another bad one can prevent."""
+        return self.competes and not self.shorter
+
+    @property
     def tau(self) -> Tau:
         """The horizon, as the estimators take it."""
         tau: Tau = self.clock.restore(self.horizon)
@@ -69,10 +87,6 @@ class Setting:
         """Return the main test, unfitted."""
         return RandomizationTest(**self.on_theta, **self.resampling)
 
-    def oriented(self, pairs: Pairs) -> Pairs:
-        """Return pairs in which a win is what the treated member would want."""
-        return pairs.swapped() if self.shorter else pairs
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Study(Setting):
@@ -80,17 +94,14 @@ class Study(Setting):
 
     table: pd.DataFrame
     observed: Pairs  # with the times that describe the event
+    pairs: Pairs  # for θ and its tests: a win is what the treated member would want
     labels: tuple[str, str] | None
     by: Hashable
     adjust: list[Hashable] | None
     baseline: list[Hashable] | None
     margin: Any
     matcher: Matcher | None
-
-    @cached_property
-    def pairs(self) -> Pairs:
-        """The pairs for θ and its tests."""
-        return self.oriented(self.observed)
+    randomized: bool | None
 
     @cached_property
     def effect(self) -> RelativeTreatmentEffect:
@@ -130,6 +141,12 @@ class Study(Setting):
         sets = matched_sets(self.pairs, self.table)
         return None if sets is None else int(sets.max()) + 1
 
+    @property
+    def n_clusters(self) -> int | None:
+        """The number of clusters, if any were named."""
+        clusters = self.pairs.group if self.pairs.clustered else None
+        return None if clusters is None else int(clusters.max()) + 1
+
     @cached_property
     def by_outcome(self) -> pd.DataFrame:
         """The share of the pairs that each ranked outcome decides."""
@@ -140,6 +157,15 @@ class Study(Setting):
         """τ, or the last time of any pair."""
         return self.fit.outcomes.horizon
 
+    @cached_property
+    def arms_end(self) -> float:
+        """τ, or the last time of any member: the horizon of the measures on their own times."""
+        if self.horizon is not None or self.own is None:
+            return self.end
+        pairs = self.own.pairs
+        last = float(np.array([pairs.time1, pairs.time2])[self.shares > 0].max())
+        return self.end if not_after(last, self.end, self.clock.tolerance) else last
+
     @property
     def ranked(self) -> bool:
         """Whether the table holds several outcomes in order of priority."""
@@ -147,15 +173,34 @@ class Study(Setting):
 
     @property
     def competes(self) -> bool:
-        """Whether competing events are known to end some pairs."""
-        if self.ranked:
-            return self.own is not None and bool(self.own.competing.any())
-        return self.pairs.verdicts
+        """Whether competing events are known to end some members' follow-up."""
+        if self.own is not None:
+            return bool(self.own.competing.any())
+        return self.pairs.verdicts and not self.ranked
+
+    @property
+    def has_plain_times(self) -> bool:
+        """Whether the table's own columns hold each member's whole time to one kind of event."""
+        return not (self.observed.verdicts or self.observed.crossed)
+
+    @property
+    def has_few_events(self) -> bool:
+        """Whether so few sets hold a win, or a loss, that intervals need widening."""
+        return has_few_decided_sets(self.fit.outcomes)
 
     @property
     def observational(self) -> bool:
-        """Whether matching made the pairs, so that no one was randomized."""
+        """Whether chance did not assign the arms: as the user says, or since they were matched."""
+        if self.randomized is not None:
+            return not self.randomized
         return self.matcher is not None or self.log.matched
+
+    @property
+    def adjusted_for(self) -> list[Hashable]:
+        """The covariates to correct for: those that were named, or else those matched on."""
+        if self.adjust is not None:
+            return self.adjust
+        return [] if self.matcher is None else list(matched_by(self.matcher).covariates)
 
     @property
     def is_plain(self) -> bool:

@@ -1,13 +1,23 @@
 """The names and phrases that several sections use in their sentences. Nothing is fitted here."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from rte_learn._analysis.study import Setting, Study
-from rte_learn._base.vocabulary import count
+from rte_learn._base.vocabulary import count, joined
 from rte_learn._data.pairs import Pairs
 from rte_learn.plotting._style import ARMS, Plotted
 
 _Setting = TypeVar("_Setting", bound=Setting, covariant=True)
+MOST_COVARIATES = 15  # more are counted and not named, and their table goes to the appendix
+DOBLER = (
+    "Dobler D, Möllenhoff K. A nonparametric relative treatment effect for direct comparisons of "
+    "censored paired survival outcomes. Statistics in Medicine, 2024. arXiv:2210.05647."
+)
+AALEN_JOHANSEN = (
+    "The estimate is the Aalen–Johansen one, which assumes that censoring is independent of both "
+    "lifetimes."
+)
 
 
 class Analysed(NamedTuple):
@@ -47,6 +57,55 @@ class Words(Generic[_Setting]):
         """Write a time to follow "by" or "up to"."""
         return self.time(value) if self.study.unit else f"time {self.time(value)}"
 
+    @property
+    def chance(self) -> str:
+        """What the probability of the event is called."""
+        return "chance" if self.study.shorter else "risk"
+
+    @property
+    def win(self) -> str:
+        """What happens in a pair that is a win."""
+        if self.study.shorter:
+            return f"the treated member reaches {self.event} before its partner"
+        if self.study.competes:
+            return f"the control has {self.event} first, while both members still can"
+        return f"the treated member goes longer without {self.event} than its partner"
+
+    def estimand(self, end: float | None) -> str:
+        """Say what θ is, and where its horizon came from."""
+        source = {
+            "given": "",
+            "auto": ", which was chosen from the length of follow-up without regard to the arms",
+            "all": ", the end of follow-up, with events at that time included",
+        }
+        horizon = "the horizon τ" if end is None else f"the horizon τ = {self.time(end)}"
+        return (
+            "We estimated the relative treatment effect θ (Dobler and Möllenhoff, 2024): the "
+            f"probability that {self.win}, with ties counting half, up to "
+            f"{horizon}{source[self.study.tau_source]}."
+        )
+
+    def competing_rule(self) -> list[str]:
+        """Say what a competing event does to a pair, if there are any."""
+        if self.study.may_never_come:
+            return [
+                f"A member with a competing event never reaches {self.event}, and two such "
+                "members tie."
+            ]
+        if self.study.competes:
+            return ["A pair in which a competing event came first is a tie at that time."]
+        return []
+
+    def horizon_from_data(self) -> list[str]:
+        """Say so if the horizon was not fixed in advance."""
+        how = {"auto": "chosen from the length of follow-up", "all": "the end of follow-up"}
+        if self.study.tau_source not in how:
+            return []
+        return [
+            f"The horizon came from the data: it is {how[self.study.tau_source]}, and was not "
+            "fixed in advance."
+        ]
+
     def title(self) -> str:
         """Return the title of a document."""
         of = self.study.outcome or self.study.log.source
@@ -76,6 +135,44 @@ class PairWords(Words[Study]):
     def ranks(self) -> str:
         """The ranked outcomes."""
         return ", then ".join([self.event, *self.study.by_outcome.index[1:]])
+
+    @property
+    def of_first_outcome(self) -> str:
+        """What a measure's label needs, to say that it is of the first ranked outcome alone."""
+        return f", {self.event}" if self.study.ranked else ""
+
+    @property
+    def win(self) -> str:
+        """What happens in a pair that is a win."""
+        if self.study.ranked:
+            return "the treated member does better than its partner"
+        return super().win
+
+    @property
+    def chance_of(self) -> str:
+        """What θ is the treated member's chance of."""
+        if self.study.ranked:
+            return "of doing better than its partner"
+        if self.study.shorter:
+            return f"of reaching {self.event} before its partner"
+        if self.study.competes:
+            return f"that its partner has {self.event} first, while both still can"
+        return "of outlasting its partner"
+
+    @property
+    def bands(self) -> str:
+        """The caption of a figure of the two arms' curves."""
+        text = "Bands are pointwise 95% intervals, and ticks mark censoring."
+        if self.study.pairs.group is not None:
+            text += (
+                f" The bands respect the {self.independent_unit}s, and the numbers at risk count "
+                "subjects."
+            )
+        return text
+
+    def covariates(self, names: Sequence[Hashable]) -> str:
+        """Name a few covariates, or count many."""
+        return joined(names) if len(names) <= MOST_COVARIATES else count(len(names), "covariate")
 
     @property
     def arms(self) -> tuple[str, str]:
@@ -115,6 +212,8 @@ class PairWords(Words[Study]):
         text = count(len(study.pairs), "pair")
         if study.n_sets is not None:
             text += f" in {count(study.n_sets, 'matched set')}"
+        if study.n_clusters is not None:
+            text += f" within {count(study.n_clusters, 'cluster')}"
         return text if study.pairs.weight is None else f"{text}, weighted"
 
     def first_line(self) -> str:

@@ -172,11 +172,17 @@ def _add_analyze(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         action="extend",
         metavar="COLUMN",
-        help="correct theta for gaps in these; by default, those matched on",
+        help="correct for differences in these; by default, those matched on",
     )
     add("--baseline", nargs="*", action="extend", metavar="COLUMN",
         help="covariates for the baseline table; by default, those matched on")  # fmt: skip
     add("--margin", type=values.positive, metavar="TIME", help="also give theta beyond this lead")
+    add("--cluster", metavar="COLUMN", help="such as a centre, within which the pairs lie")
+    add(
+        "--randomized",
+        action=argparse.BooleanOptionalAction,
+        help="whether chance assigned the arms; a matched cohort is taken as not",
+    )
     add("--brief", action="store_true", help="print only the first page and the main table")
     add("--labels", nargs=2, metavar=("TREATED", "CONTROL"), help="the arms' names, for display")
     add("--scale", choices=("linear", "loglog", "logit"), default="linear", help="of the interval")
@@ -242,7 +248,7 @@ def _layout(args: argparse.Namespace) -> Layout:
         given["where"].setdefault(column, []).append(value)
     given["set_weight"] = args.set_weight or EQUAL
     given["missing_value"] = values.missing_values(args.missing_value)
-    carried = ("covariates", "by", "adjust", "baseline")
+    carried = ("covariates", "by", "adjust", "baseline", "cluster")
     names = (name for flag in carried for name in listed(getattr(args, flag, None)))
     given["covariates"] = list(dict.fromkeys(names))
     return Layout(**given)
@@ -275,8 +281,6 @@ def _check_later(args: argparse.Namespace) -> None:
                 f"For a {'long' if long else 'wide'} table, give the later outcome {each.name!r} "
                 f"as {forms[not long]}."
             )
-    if args.later and args.tau == "all":
-        raise ValueError("Later outcomes need a horizon. Give --tau as a number, or auto.")
 
 
 def _trial(args: argparse.Namespace) -> dict[str, Any] | None:

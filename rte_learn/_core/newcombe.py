@@ -1,7 +1,8 @@
 """Newcombe's interval for a difference of two probabilities, for sets with few events.
 
 Swapping whole sets assumes a symmetry that one treated subject with several controls lacks. With
-few wins or few losses the usual interval then misses on one side, so the report widens it.
+few wins or few losses the usual interval then misses on one side, so the report widens it. See
+docs/method.md, "Sets with few events".
 """
 
 from collections.abc import Callable

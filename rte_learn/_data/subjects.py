@@ -6,7 +6,13 @@ import pandas as pd
 from rte_learn._base.columns import Column, joint
 from rte_learn._base.types import Array, Frame
 from rte_learn._data.pairs import Pairs
-from rte_learn._data.tables import ABSENT_COLUMN, SET_COLUMN, SUBJECT_COLUMNS, find_column
+from rte_learn._data.tables import (
+    ABSENT_COLUMN,
+    SET_COLUMN,
+    SUBJECT_COLUMNS,
+    WEIGHT_COLUMN,
+    find_column,
+)
 
 
 def stand_ins(pairs: Pairs, table: Frame | None) -> Array:
@@ -32,6 +38,16 @@ def matched_sets(pairs: Pairs, table: Frame | None) -> Array | None:
     return None if len(labels) == len(codes) else np.asarray(codes)
 
 
+def subjects_are_unknown(pairs: Pairs, table: Frame | None) -> bool:
+    """Tell whether nothing shows if a set's rows repeat a subject, as they do in a reader's sets.
+
+    Verdicts hide the members' own times, so only the subjects' labels or the weights are left.
+    """
+    if not (pairs.verdicts or pairs.crossed) or matched_sets(pairs, table) is None:
+        return False
+    return all(find_column(table, name) is None for name in (WEIGHT_COLUMN, *SUBJECT_COLUMNS))
+
+
 def subject_shares(pairs: Pairs, table: Frame | None) -> Array:
     """Return how much of a subject each member is, in the shape (2, n).
 
@@ -45,7 +61,7 @@ def subject_shares(pairs: Pairs, table: Frame | None) -> Array:
 def _rows_per_subject(pairs: Pairs, table: Frame | None, counted: Array) -> Array:
     """Return the number of counted rows that hold each member, in the shape (2, n)."""
     sets = matched_sets(pairs, table)
-    if sets is None:
+    if sets is None or subjects_are_unknown(pairs, table):
         return np.ones((2, len(pairs)))
 
     def repeats(codes: Array) -> Array:

@@ -118,7 +118,7 @@ def risks_of(own: OwnTimes, horizon: float | None) -> tuple[TwoArms, list[Estima
     arms = TwoArms(own.any_event, horizon)
     warn_if_carried_on(arms, own.pairs.clock)
     warn_if_stopped_by_partner(own, horizon)
-    risks = arms.risks(_counted_events(own))
+    risks = arms.risks(counted_events(own))
     first, second = risks
     warn_zero_se(first - second)
     parts = "event in arm 1", "event in arm 2"
@@ -126,7 +126,7 @@ def risks_of(own: OwnTimes, horizon: float | None) -> tuple[TwoArms, list[Estima
     return arms, risks
 
 
-def _counted_events(own: OwnTimes) -> Array:
+def counted_events(own: OwnTimes) -> Array:
     """Return each member's flag for the event itself, in the pairs with a positive weight."""
     return own.events if own.pairs.weight is None else own.events[:, own.pairs.weight > 0]
 
@@ -158,7 +158,7 @@ def curves_cross(own: OwnTimes, arms: TwoArms) -> bool:
     """Tell whether each risk is at some time ahead, by about a standard error or more."""
     # Two independent risks near ½ differ with a se of √(2·¼/n).
     se = np.sqrt(0.5 / arms.n_pairs)
-    return arms.lead_changes(_counted_events(own), se)
+    return arms.lead_changes(counted_events(own), se)
 
 
 @with_shared_docs

@@ -104,7 +104,30 @@ def test_the_subgroup_statistic_is_the_literal_one(first, second, tau):
         g=["a"] * len(first) + ["b"] * len(second)
     )
     found = analyze(table, tau, by="g", n_resamples=1).to_dict()["subgroups"]["equality_test"]
-    assert found["statistic"] == approx(oracle.subgroup_statistic([first, second], tau), abs=1e-9)
+    groups = [first, second]
+    if tau is None:
+        groups, tau = up_to_the_last_time(groups)
+    assert found["statistic"] == approx(oracle.subgroup_statistic(groups, tau), abs=1e-9)
+
+
+def up_to_the_last_time(groups):
+    """Give all the subgroups one horizon, if one of them ends sooner with a censored pair."""
+
+    def is_censored(row):
+        time1, event1, time2, event2 = row
+        return not ((event1 and time1 <= time2) or (event2 and time2 <= time1))
+
+    def end_of(rows):
+        return max(min(row[0], row[2]) for row in rows)
+
+    def open_at(rows, end):
+        return [row for row in rows if min(row[0], row[2]) == end and is_censored(row)]
+
+    end = max(map(end_of, groups))
+    if not any(end_of(rows) < end and open_at(rows, end_of(rows)) for rows in groups):
+        return groups, None
+    reached = (end + 1, 0, end + 1, 0)
+    return [[reached if open_at([r], end) else r for r in rows] for rows in groups], end + 0.5
 
 
 @quiet
@@ -163,7 +186,7 @@ def test_remembered_labels_go_when_the_arms_are_swapped():
 
 @pytest.mark.parametrize(
     ("table", "by", "message"),
-    [(EYES, "risk", "differs within the pairs"), (EYES, "site", "must name exactly one"),
+    [(EYES, "risk", "differs within the pairs"), (EYES, "site", "has no such column"),
      (EYES.assign(g=EYES["age"].mask(EYES["age"] > 50)), "g", "missing values"),
      (load_rats().assign(g=np.arange(200) % 2), "g", "differs within a matched set")],
 )  # fmt: skip

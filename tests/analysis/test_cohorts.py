@@ -93,12 +93,14 @@ def test_after_matching_the_corrected_theta_leads(matched, tmp_path):
     assert found["theta"] == result.effect.theta_ != test.theta_
     result.save(tmp_path / "r.md")
     for text in map(words, (result, (tmp_path / "r.md").read_text("utf-8"))):
-        assert text.index(f"{test.theta_:.3f}") < text.index(f"{found['theta']:.3f}")
+        assert text.index(f"{found['adjusted']['theta']:.3f}") < text.index(
+            "Without the correction"
+        )
         assert all(
             part in text
             for part in (
                 "associated with",
-                "No other number is corrected",
+                "After correction, in an estimated",
                 "size: 20-50",
                 "taken as known",
             )

@@ -55,7 +55,8 @@ def test_the_measures_are_those_of_their_classes(name):
 def test_theta_has_one_interval():
     result = analyze(EYES, 60, margin=6, confidence_level=0.9, **QUICK)
     found, ends = result.measures, np.array(result.test.confidence_interval_)
-    assert " ".join(found.index) == f"{ROWS} theta_beyond_margin"
+    released = [*ROWS.split(), "theta_beyond_margin"]
+    assert [name for name in found.index if name in released] == released  # others may join them
     assert found.iloc[:3, 2:].to_numpy() == approx(
         np.array([ends, 2 * ends - 1, ends / (1 - ends)])
     )
@@ -101,7 +102,7 @@ def test_a_good_event_turns_theta_round_and_leaves_the_risks(tmp_path):
         "for harm",
         "hazard ratio is above 1",
         "chance of discharge by time 60 was 30.1%",
-        "took 2.50 times",
+        "| 2.50 (1.96 to",
         "above the diagonal",
     ):
         assert phrase in text
@@ -110,7 +111,10 @@ def test_a_good_event_turns_theta_round_and_leaves_the_risks(tmp_path):
 
 def test_options_that_cannot_be_served_are_refused():
     for table, options, message in (
-        (competing(own_times=True), {"better": "shorter"}, "decided_by"),
+        (competing(), {"better": "shorter"}, "own_times=True"),
+        (rte.prioritize({"blind": EYES}, 60), {"better": "shorter"}, "ranked outcomes"),
+        (rte.sooner_wins(EYES), {}, "the table that sooner_wins was given"),
+        (EYES, {"randomized": "yes"}, "True, False or None"),
         (competing(), {"margin": 30}, "own_times=True"),
         (EYES, {"better": "more"}, "better must be one of"),
         (EYES, {"baseline": "weight"}, "baseline names 'weight'"),
@@ -128,9 +132,12 @@ def test_verdicts_get_the_risks_only_with_own_times(tmp_path):
         for own in (True, False)
     )
     rows = ROWS.split()[4:-2]
-    assert ranked.measures[4:].equals(analyze(outcomes["death"], 1826, **QUICK).measures.loc[rows])
+    first = analyze(outcomes["death"], 1826, **QUICK)
+    assert ranked.measures.loc[rows].equals(first.measures.loc[rows])
+    assert {"marginal_theta", "time_ratio"}.isdisjoint(ranked.measures.index)
     assert ranked.estimates.equals(bare.estimates)
-    assert (len(bare.measures), bare.to_dict()["median_follow_up"]) == (4, None)
+    assert set(rows).isdisjoint(bare.measures.index)
+    assert bare.to_dict()["median_follow_up"] is None
     assert "own_times=True keeps" in words(bare)
     assert "do better on death, then relapse," in words(ranked)
     assert "The risk of death" in words(ranked)
@@ -204,7 +211,7 @@ def test_the_baseline_table_is_that_of_the_subjects():
         )
     assert found["smd"].tolist() == approx((found["mean1"] - found["mean2"]) / found["sd1"])
     assert (
-        f"With the event by time 4.5 {np.sum((rows.t < 5) & (rows.arm == 1))} "
+        f"With the event {np.sum((rows.t < 5) & (rows.arm == 1))} "
         f"{np.sum((rows.t < 5) & (rows.arm == 0))}" in words(result)
     )
     assert analyze(table, 4.5, **QUICK).baseline.empty
@@ -214,7 +221,7 @@ def test_a_code_for_unknown_in_the_baseline_warns_unless_it_is_settled():
     table = EYES.assign(age=EYES["age"].mask(EYES["age"] == 1, 999))
     for role in ("baseline", "adjust"):
         with pytest.warns(DataWarning, match="'age' has 999"):
-            analyze(table, 60, **{role: "age"}, **QUICK)
+            analyze(table, 60, **{role: ["age", "risk"]}, **QUICK)
     assert (
         analyze(read_pairs(table, missing_value={"age": []}), 60, baseline="age", **QUICK).warnings
         == []

@@ -6,10 +6,14 @@ SECTIONS = (
     "flow:Flow",
     "matching:Matching",
     "baseline:Baseline",
-    "corrected:Corrected",
     "theta:Theta",
+    "adjusted:Adjusted",
+    "corrected:Corrected",
+    "answer:Answer",
     "crossover:Crossover",
     "risks:Risks",
+    "good_event:GoodEvent",
+    "hazards:Hazards",
     "curves:Curves",
     "time_ratio:Ratio",
     "margin:Margin",
@@ -20,6 +24,7 @@ SECTIONS = (
     "subgroups:Subgroups",
     "tests:Tests",
     "hidden_bias:HiddenBias",
+    "follow_up:MedianFollowUp",
     "follow_up:FollowUp",
 )
 SECTIONS_FOR_ARMS = ("flow:Flow", "arms:Arms")

@@ -12,10 +12,8 @@ from scipy.sparse.csgraph import connected_components
 
 from rte_learn._analysis.results import LONG_RUN
 from rte_learn._analysis.section import Item, Section
-from rte_learn._analysis.sections.doubts import horizon_from_data
-from rte_learn._analysis.sections.theta import AALEN_JOHANSEN, DOBLER, estimand
 from rte_learn._analysis.study import Setting
-from rte_learn._analysis.words import Analysed, Words
+from rte_learn._analysis.words import AALEN_JOHANSEN, DOBLER, Analysed, Words
 from rte_learn._base.progress import progress_bar
 from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import count, estimate_text, interval_text, joined, option, p_value
@@ -24,6 +22,7 @@ from rte_learn._core.timeline import unsort
 from rte_learn._data.pairs import Pairs
 from rte_learn._effects.base import fit_of
 from rte_learn._effects.horizon import warn_if_few_observed
+from rte_learn._effects.sooner import with_sooner_as_win
 from rte_learn._inference.base import fit_test, result_row
 from rte_learn._report.document import Figure, Paragraph, Table
 from rte_learn._study.blocks import Blocks
@@ -42,6 +41,10 @@ class SeveralArms(Setting):
 
     blocks: Blocks
     pairs: dict[tuple[int, int], Pairs]
+
+    @property
+    def competes(self) -> bool:
+        return next(iter(self.pairs.values())).verdicts
 
     @property
     def n_blocks(self) -> int:
@@ -77,7 +80,9 @@ class Arms(Section[SeveralArms, ArmWords]):
                 with holding() as warned:
                     if study.tau_source == "given" and study.horizon is not None:
                         warn_if_few_observed(pairs, study.horizon)
-                    test = fit_test(study.new_test(), study.oriented(pairs))
+                    test = fit_test(
+                        study.new_test(), with_sooner_as_win(pairs) if study.shorter else pairs
+                    )
                 release(warned, f"{names[first]!r} against {names[second]!r}: ")
                 row = result_row(test)
                 rows.append({"arm1": first, "arm2": second, "n_pairs": len(pairs), **row})
@@ -165,7 +170,7 @@ class Arms(Section[SeveralArms, ArmWords]):
             names = [self.names[i] for i in cycle]
             wins = (f"{one} beats {other}" for one, other in pairwise([*names, names[0]]))
             found.append(f"The estimates form a cycle, which no order can show: {joined(wins)}.")
-        return [*found, *horizon_from_data(study)]
+        return [*found, *self.words.horizon_from_data()]
 
     def subjects(self) -> list[Item]:
         if not self.n_incomplete:
@@ -204,7 +209,7 @@ class Arms(Section[SeveralArms, ArmWords]):
         study, control = self.study, self.study.blocks.control
         which = "each two arms" if control is None else f"each arm and {self.names[control]}"
         return [
-            estimand(self.words, study.horizon),
+            self.words.estimand(study.horizon),
             f"We did so for {which}, on the blocks that held both, with the first as treated.",
             AALEN_JOHANSEN,
             f"Each {self.words.percent} interval inverts a two-sided studentized test that swaps "

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from rte_learn._analysis.section import Item, PairSection
-from rte_learn._analysis.sections.corrected import adjusted_for
-from rte_learn._base.vocabulary import estimate_text, interval_text, joined
+from rte_learn._analysis.section import Contrast, Item, PairSection
+from rte_learn._base.vocabulary import estimate_text, interval_text
 from rte_learn._data.coding import filled, terms_of
 from rte_learn._data.members import members_of
 from rte_learn._effects.adjusted import AdjustedTreatmentEffect
@@ -21,8 +20,9 @@ class Crossover(PairSection):
         return self.study.pairs.crossed
 
     def compute(self) -> None:
-        study, self.row = self.study, None
-        self.names = adjusted_for(study)
+        study = self.study
+        self.row = None
+        self.names = study.adjusted_for
         try:
             columns = [members_of(study.table, name, "adjust") for name in self.names]
         except ValueError:
@@ -32,10 +32,12 @@ class Crossover(PairSection):
                 "θ adjusted for who crossed over is left out, since no covariates are at hand."
             )
             return
-        X = filled([term for each in columns for term in terms_of(*each)])[len(study.pairs) :]
-        fit = AdjustedTreatmentEffect(study.tau, penalizer=_PENALIZER).fit(X, study.pairs)
+        members = filled([term for each in columns for term in terms_of(*each)])
+        controls = members[len(study.pairs) :]
+        fit = AdjustedTreatmentEffect(study.tau, penalizer=_PENALIZER).fit(controls, study.pairs)
         self.row = fit.theta_, fit.se_, *fit.confidence_interval(study.level)
-        self.contrast("θ, adjusted for who crossed over", self.row, estimate_text)
+        label = "θ, adjusted for who crossed over"
+        self.contrasts.append(Contrast(label, self.row, study.end, estimate_text))
 
     def data(self) -> dict[str, Any]:
         row = self.row
@@ -59,5 +61,5 @@ class Crossover(PairSection):
             return []
         return [
             "As a check on that censoring, we also estimated θ doubly robustly, with Cox models on "
-            f"the controls' {joined(self.names)}."
+            f"the controls' {self.words.covariates(self.names)}."
         ]

@@ -1,23 +1,21 @@
 """What a reader of the first page should doubt, whatever the warnings."""
 
 from rte_learn._analysis.section import Item, PairSection
-from rte_learn._analysis.sections.corrected import Corrected
-from rte_learn._analysis.study import Setting
+from rte_learn._analysis.sections.answer import Answer
 
 
 class Doubts(PairSection):
     """The last paragraph of the first page."""
 
     def opening(self) -> list[Item]:
-        study, found = self.study, []
-        if study.observational:
+        study = self.study
+        found = self._design()
+        if study.competes_with_harm and study.own is None:
             found.append(
-                "This is an association, not the result of a trial: matching cannot balance what "
-                "was not measured."
+                "The table does not give each arm's risk of the competing event. A treatment that "
+                f"brings that on also prevents {self.words.event}."
             )
-            if self.other(Corrected) is None:
-                found.append("θ is not corrected for the differences that remain between partners.")
-        found += horizon_from_data(study)
+        found += self.words.horizon_from_data()
         if study.effect.unresolved_:
             found.append(
                 "Follow-up ends before the horizon: a probability of "
@@ -26,13 +24,22 @@ class Doubts(PairSection):
             )
         return [" ".join(found)] if found else []
 
+    def _design(self) -> list[str]:
+        """Say what the way of assigning the arms allows a reader to conclude."""
+        study = self.study
+        if study.randomized:
+            return []
+        if not study.observational:
+            return ["This is the effect of treatment only if chance assigned the arms."]
+        found = [
+            "This is an association, not the result of a trial: matching cannot balance what was "
+            "not measured."
+        ]
+        if not self.section(Answer).is_corrected:
+            found.append("θ is not corrected for the differences that remain between partners.")
+        return found
 
-def horizon_from_data(study: Setting) -> list[str]:
-    """Say so if the horizon was not fixed in advance."""
-    how = {"auto": "chosen from the length of follow-up", "all": "the end of follow-up"}
-    if study.tau_source not in how:
-        return []
-    return [
-        f"The horizon came from the data: it is {how[study.tau_source]}, and was not fixed in "
-        "advance."
-    ]
+    def methods(self) -> list[str]:
+        if self.study.randomized:
+            return ["The arms were assigned at random."]
+        return ["The arms were not assigned at random."] if self.study.observational else []

@@ -18,9 +18,8 @@ class Estimates(PairSection):
     """Every measure with its Wald interval."""
 
     def compute(self) -> None:
-        self.table = summary_table(
-            {k: v for each in self.earlier for k, v in each.estimates.items()}
-        )
+        rows = {name: row for each in self.earlier for name, row in each.estimates.items()}
+        self.table = summary_table(rows)
 
     def data(self) -> dict[str, Any]:
         return {"estimates": self.table.to_dict("index")}
@@ -37,6 +36,8 @@ class Estimates(PairSection):
         ]
         notes = [WIDENING_NOTE] if self.study.effect.unresolved_ else []
         notes.append("Small samples make these too narrow. Report the intervals under Results.")
+        if self.study.arms_end != self.study.end:
+            notes.append("Each row has the horizon that it has there.")
         header = ["Measure", "Estimate", "se", f"{self.words.percent} Wald interval"]
         # A document gives each measure one interval.
         return [ByMedium(Table("Estimates", header, rows, " ".join(notes)))]

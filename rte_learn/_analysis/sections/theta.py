@@ -1,65 +1,69 @@
-"""θ with its test: the answer, and what qualifies it."""
+"""θ with its main test, the measures that follow from it, and the pairs behind it."""
 
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from rte_learn import plotting
-from rte_learn._analysis.section import ByMedium, Item, PairSection
-from rte_learn._analysis.sections.corrected import Corrected
-from rte_learn._analysis.study import Setting
-from rte_learn._analysis.words import Words
-from rte_learn._base.vocabulary import estimate_text, interval_text, p_statement
+from rte_learn._analysis.findings import Finding
+from rte_learn._analysis.section import Contrast, Item, PairSection
+from rte_learn._analysis.words import AALEN_JOHANSEN, DOBLER
+from rte_learn._base.types import Row
+from rte_learn._base.vocabulary import estimate_text, p_statement
 from rte_learn._core.aalen_johansen import AalenJohansen
 from rte_learn._core.causes import CENSORED, LOSS, TIE, WIN
 from rte_learn._effects.base import fit_of
 from rte_learn._effects.over_time import curve_table
 from rte_learn._effects.win_statistics import WIDENING_NOTE, rows_from_theta
 from rte_learn._inference.base import resampling_plan
-from rte_learn._inference.corrected import BiasCorrectedTest
-from rte_learn._inference.theta import RandomizationTest
 from rte_learn._report.document import Figure, Table
 from rte_learn.plotting._fits import draw_verdicts
 from rte_learn.plotting._style import plotted_times
 
-DOBLER = (
-    "Dobler D, Möllenhoff K. A nonparametric relative treatment effect for direct comparisons of "
-    "censored paired survival outcomes. Statistics in Medicine, 2024. arXiv:2210.05647."
-)
-AALEN_JOHANSEN = (
-    "The estimate is the Aalen–Johansen one, which assumes that censoring is independent of both "
-    "lifetimes."
-)
-_Test: TypeAlias = RandomizationTest | BiasCorrectedTest
-_LOGIT_GAP = 0.02
 _BAND_RESAMPLES = 1999  # enough for a picture
+_NEWCOMBE = (
+    "Newcombe RG. Improved confidence intervals for the difference between binomial proportions "
+    "based on paired data. Statistics in Medicine, 1998."
+)
 
 
 class Theta(PairSection):
-    """The main result."""
+    """The plain result. `Answer` words it."""
 
     def compute(self) -> None:
         study = self.study
-        self.estimates = {row[0]: row[1:] for row in study.effect.summary(study.level).itertuples()}
-        self.test, self.counts = study.test, _counts(study.fit)
-        self.logit = (
-            study.new_test().set_params(scale="logit").fit(study.pairs).confidence_interval_
+        test = study.test
+        win = study.fit.chance(WIN)
+        loss = study.fit.chance(LOSS)
+        self.plain = Finding(
+            source="plain",
+            theta=test.theta_,
+            se=test.se_,
+            interval=test.confidence_interval_,
+            pvalue=test.pvalue_,
+            at_floor=fit_of(test).at_floor,
+            chances=(study.fit.probability(WIN), study.fit.probability(LOSS)),
         )
-        self.corrected, ends = self.other(Corrected), self.test.confidence_interval_
-        ratio = study.fit.chance(WIN) / study.fit.chance(LOSS)
+        if study.has_few_events:
+            self.plain = self.plain.widened(win, loss, study.alpha)
+            self.cites.append(_NEWCOMBE)
+        on_logit = study.new_test().set_params(scale="logit")
+        self.logit = on_logit.fit(study.pairs).confidence_interval_
+        self.counts = _counts(study.fit)
+
+        self.estimates = {row[0]: row[1:] for row in study.effect.summary(study.level).itertuples()}
+        ends = self.plain.interval
         self.measures = rows_from_theta(study.fit.estimate, ends, ends)
-        self.measures["win_ratio"] = ratio.small_sample_row(study.alpha)
-        theta = f"Relative treatment effect θ{', not corrected' if self.corrected else ''}"
-        self.contrast(theta, self.measures["theta"], estimate_text)
-        for name in ("net_benefit", "win_odds", "win_ratio"):
-            self.contrast(name.replace("_", " ").capitalize(), self.measures[name])
+        self.measures["win_ratio"] = (win / loss).small_sample_row(study.alpha)
+        self.contrasts += theta_contrasts(self.measures, study.end)
         if study.effect.unresolved_:
             self.notes.append(WIDENING_NOTE)
         self.cites.append(DOBLER)
 
     def data(self) -> dict[str, Any]:
-        study, test = self.study, self.test
+        study = self.study
+        test = study.test
         return {
             "n_pairs": len(study.pairs),
             "tau": study.end,
@@ -69,7 +73,6 @@ class Theta(PairSection):
             "confidence_interval": test.confidence_interval_,
             "pvalue": test.pvalue_,
             "unresolved": study.effect.unresolved_,
-            "interpretation": self.answer(self.lead),
             "counts": self.counts,
             "logit_interval": self.logit,
             "pvalue_at_floor": fit_of(test).at_floor,
@@ -77,82 +80,12 @@ class Theta(PairSection):
             "confidence_level": study.level,
             "tau_source": study.tau_source,
             "n_sets": study.n_sets,
+            "n_clusters": study.n_clusters,
         }
 
-    @property
-    def lead(self) -> _Test:
-        """The test whose result comes first."""
-        return self.test if self.corrected is None else self.corrected.test
-
-    def answer(self, test: _Test) -> str:
-        """Say in one sentence what a test found."""
-        study, (low, high) = self.study, test.confidence_interval_
-        verb = f"reaching {self.words.event} before" if study.shorter else "outlasting"
-        how = "" if test is self.test else " and corrected for the differences between partners"
-        return (
-            f"Up to {self.words.moment(study.end)}{how}, the treated member ({self.words.arms[0]}) "
-            "has an "
-            f"estimated {test.theta_:.1%} chance of "
-            f"{'doing better than' if study.ranked else verb} "
-            f"its partner ({self.words.percent} interval {low:.1%} to {high:.1%}; {_p(test)}), "
-            "with "
-            "ties "
-            "counting half; 50% would mean no effect."
-        )
-
-    def line(self, test: _Test | None = None) -> str:
-        """Write θ̂ with its interval and p-value: by default the plain one."""
-        test = test or self.test
-        name = self.words.interval if test is self.test else f"{self.words.percent} interval"
-        return (
-            f"theta = {test.theta_:.3f} (se {test.se_:.3f}), {name} "
-            f"{interval_text(*test.confidence_interval_)}, {_p(test)}"
-        )
-
-    def opening(self) -> list[Item]:
-        _study, lead = self.study, self.lead
-        named = f"That chance is the relative treatment effect, θ = {lead.theta_:.3f}."
-        line = self.line()
-        if self.corrected is not None:
-            named += (
-                f" Without the correction, θ = {self.test.theta_:.3f} ({self.words.interval} "
-                f"{interval_text(*self.test.confidence_interval_)}). No other number is corrected."
-            )
-            line = (
-                f"Corrected {self.line(lead)}. Without the correction, {line}. No other number is "
-                "corrected."
-            )
-        found: list[Item] = [
-            ByMedium(self.answer(lead), f"{self.answer(lead)} {named}"),
-            ByMedium(line),
-        ]
-        return found if self.corrected else [*found, *self._logit()]
-
-    def _logit(self) -> list[Item]:
-        if np.abs(np.subtract(self.logit, self.test.confidence_interval_)).max() <= _LOGIT_GAP:
-            return []
-        return [
-            f"The logit interval is {interval_text(*self.logit)}"
-            f"{', without the correction' if self.corrected else ''}. Prefer it here: with few "
-            "pairs or an estimate far from 0.5, it keeps its level better on both sides."
-        ]
-
-    def results(self) -> list[Item]:
-        if self.corrected is None:
-            return []
-        return [ByMedium(f"Without the correction: {self.answer(self.test)}"), *self._logit()]
-
     def appendix(self) -> list[Item]:
-        study, (first, second) = self.study, self.words.arms
-        win, loss, tie = f"{second} failed first", f"{first} failed first", "both failed at once"
-        if study.ranked:
-            win, loss = f"{second} did worse", f"{first} did worse"
-            tie = "nothing separated a tie before the horizon"
-        elif study.shorter:
-            win, loss = (f"{arm} reached {self.words.event} first" for arm in self.words.arms)
-            tie = "both reached it at once"
-        elif study.pairs.verdicts:
-            tie += ", or a competing event came first"
+        study = self.study
+        win, loss, tie = self._causes()
         names = {
             "wins": f"Wins: {win}",
             "losses": f"Losses: {loss}",
@@ -161,85 +94,96 @@ class Theta(PairSection):
             "censored": "Censored before an outcome",
         }
         rows = [[names[key], f"{value:,}"] for key, value in self.counts.items()]
+        title = f"Pairs, up to {self.words.moment(study.end)}"
         found: list[Item] = [
-            Table(
-                "Pairs", ["Outcome", "Pairs"], rows, about="the pairs by their outcome as observed"
-            ),
+            Table(title, ["Outcome", "Pairs"], rows, "", "the pairs by their outcome as observed"),
             Figure(
                 "incidence",
                 "the probability of a win, a loss and a tie over time",
                 "Pairs undecided at the horizon become ties.",
-                partial(draw_verdicts, fit_of(self.test), win, loss, study.unit),
+                partial(draw_verdicts, fit_of(study.test), win, loss, study.unit),
             ),
         ]
         return found if study.ranked else [*found, self._curve]
 
+    def _causes(self) -> tuple[str, str, str]:
+        """Say what a win, a loss and a tie are in this study."""
+        study = self.study
+        event = self.words.event
+        first, second = self.words.arms
+        if study.ranked:
+            tie = "nothing separated a tie before the horizon"
+            return f"{second} did worse", f"{first} did worse", tie
+        if study.shorter:
+            tie = "both reached it at once"
+            if study.competes:
+                tie += ", or both had a competing event"
+            return f"{first} reached {event} first", f"{second} reached {event} first", tie
+        if study.competes:
+            tie = "both had it at once, or a competing event came first"
+            return f"{second} had {event} first", f"{first} had {event} first", tie
+        return f"{second} failed first", f"{first} failed first", "both failed at once"
+
     def _curve(self) -> Figure:
         study = self.study
-        plan = resampling_plan(self.test)._replace(n_resamples=_BAND_RESAMPLES)
-        curve = curve_table(study.fit, study.pairs.clock, None, study.level, plan)
-        times, pvalue = plotted_times(curve)[0], curve.attrs["pvalue"]
+        words = self.words
+        plan = resampling_plan(study.test)._replace(n_resamples=_BAND_RESAMPLES)
+        curve = curve_table(study.fit, study.clock, None, study.level, plan)
+        times = plotted_times(curve)[0]
+        pvalue = curve.attrs["pvalue"]
         caption = (
-            f"The {self.words.percent} band covers all horizons from {times.min():g} to "
-            f"{self.words.time(times.max())} at once; for a difference at any of them, "
+            f"The {words.percent} band covers all horizons from {times.min():g} to "
+            f"{words.time(times.max())} at once; for a difference at any of them, "
             f"{p_statement(pvalue, pvalue == 1 / (_BAND_RESAMPLES + 1))}."
         )
-        draw = partial(plotting.plot_effect_curve, curve, **self.words.for_plots)
-        return Figure(
-            "curve",
-            f"the {'uncorrected ' if self.corrected else ''}estimate of θ at each horizon",
-            caption,
-            draw,
-        )
+        kind = "uncorrected estimate" if self.corrected_rows() else "estimate"
+        draw = partial(plotting.plot_effect_curve, curve, **words.for_plots)
+        return Figure("curve", f"the {kind} of θ at each horizon", caption, draw)
 
     def methods(self) -> list[str]:
         study = self.study
-        found = [estimand(self.words, study.end, study.ranked)]
+        words = self.words
+        found = [words.estimand(study.end)]
         if study.ranked:
             found.append(
-                f"Outcomes were compared in order of priority ({self.words.ranks}): a pair that "
-                "was "
+                f"Outcomes were compared in order of priority ({words.ranks}): a pair that was "
                 "tied on one passed to the next."
             )
-        if study.competes:
-            found.append("A pair in which a competing event came first was a tie at that time.")
+        found += words.competing_rule()
         if study.log.shared_clock:
             found.append("Each pair's clock started when both members were under observation.")
-        swaps = "all possible swaps" if self.test.exact_ else f"{study.n_resamples:,} resamples"
+
+        swaps = "all possible swaps" if study.test.exact_ else f"{study.n_resamples:,} resamples"
         scale = {"linear": "", "logit": " on the logit scale", "loglog": " on the log-log scale"}
+        units = "pairs" if study.pairs.group is None else f"whole {words.independent_unit}s"
         found.append(
-            f"{AALEN_JOHANSEN} Its {self.words.percent} interval inverts a two-sided studentized "
-            f"{self.words.test_name} test{scale[study.scale]} that swaps the arms within "
-            f"{'pairs' if study.n_sets is None else 'whole matched sets'}, with {swaps}."
+            f"{AALEN_JOHANSEN} Its {words.percent} interval inverts a two-sided studentized "
+            f"{words.test_name} test{scale[study.scale]} that swaps the arms within {units}, with "
+            f"{swaps}."
         )
+        if study.has_few_events:
+            which = "interval for θ was"
+            if study.own is not None:
+                which = "intervals for θ and the risk difference were"
+            found.append(
+                f"As few {words.independent_unit}s held a win or a loss, the {which} widened to "
+                "hold Newcombe's (1998), and the p-value for θ follows its interval."
+            )
         if study.pairs.weight is not None:
             found.append("Pairs were weighted, and the weights enter every estimate.")
         if study.effect.unresolved_:
             found.append("Unresolved probability counted as ties and widened the interval.")
-        return [*found, self.corrected.sentence()] if self.corrected else found
+        return found
 
 
-def estimand(words: Words[Setting], end: float | None, ranked: bool = False) -> str:
-    """Say what θ is, and where its horizon came from."""
-    study = words.study
-    source = {
-        "given": "",
-        "auto": ", which was chosen from the length of follow-up without regard to the arms",
-        "all": ", the end of follow-up, with events at that time included",
-    }
-    does = f"goes longer without {words.event} than"
-    if study.shorter:
-        does = f"reaches {words.event} before"
-    horizon = "the horizon τ" if end is None else f"the horizon τ = {words.time(end)}"
-    return (
-        "We estimated the relative treatment effect θ (Dobler and Möllenhoff, 2024): the "
-        f"probability that the treated member {'does better than' if ranked else does} its "
-        f"partner, with ties counting half, up to {horizon}{source[study.tau_source]}."
-    )
-
-
-def _p(test: _Test) -> str:
-    return p_statement(test.pvalue_, fit_of(test).at_floor)
+def theta_contrasts(rows: dict[str, Row], end: float) -> list[Contrast]:
+    """Return the main table's lines for θ and the win statistics."""
+    return [
+        Contrast("Relative treatment effect θ", rows["theta"], end, estimate_text),
+        Contrast("Net benefit", rows["net_benefit"], end),
+        Contrast("Win odds", rows["win_odds"], end),
+        Contrast("Win ratio", rows["win_ratio"], end),
+    ]
 
 
 def _counts(fit: AalenJohansen) -> dict[str, int]:

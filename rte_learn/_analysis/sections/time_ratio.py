@@ -1,24 +1,24 @@
-"""How many times longer the treated member lasted."""
+"""The factor by which the control's times must be stretched to even the pairs."""
 
-import math
 from functools import partial
 
 import numpy as np
 
 from rte_learn import plotting
-from rte_learn._analysis.section import Item, NotPossibleError, PairSection
+from rte_learn._analysis.section import Contrast, Item, NotPossibleError, PairSection
 from rte_learn._base.warn import holding
 from rte_learn._effects.time_ratio import TimeRatio
 from rte_learn._report.document import Figure
+from rte_learn.exceptions import DegenerateEstimateWarning
 
 _MOST_PAIRS = 200_000
 
 
 class Ratio(PairSection):
-    """The time ratio, where the times are fine enough for it."""
+    """The time ratio, where the times are fine enough. In prose it would read as life lost."""
 
     def applies(self) -> bool:
-        return not (self.study.pairs.verdicts or self.study.pairs.crossed)
+        return self.study.has_plain_times  # `Curves` says why not
 
     def compute(self) -> None:
         study = self.study
@@ -29,20 +29,15 @@ class Ratio(PairSection):
             )
         with holding() as warned:
             self.fit = TimeRatio(study.tau).fit(study.observed)
-        if warned:
-            raise NotPossibleError(f"The time ratio is left out. {warned[0]}")
+        if doubts := [each for each in warned if isinstance(each, DegenerateEstimateWarning)]:
+            raise NotPossibleError(f"The time ratio is left out. {doubts[0]}")
         row = self.fit.ratio_, np.nan, *self.fit.confidence_interval(study.level)
-        self.estimates["time_ratio"] = self.measures["time_ratio"] = row
-        self.contrast("Time ratio", row)
-
-    def results(self) -> list[Item]:
-        study, (ratio, _, low, high) = self.study, self.estimates["time_ratio"]
-        upper = "no upper limit" if math.isinf(high) else f"{high:.2f}"
-        verb, goal = ("took", f" to reach {self.words.event}") if study.shorter else ("lasted", "")
-        return [
-            f"The treated member {verb} {ratio:.2f} times as long as its partner{goal} "
-            f"({self.words.percent} interval {low:.2f} to {upper})."
-        ]
+        self.measures["time_ratio"] = row
+        self.estimates["time_ratio"] = row
+        self.contrasts.append(Contrast("Time ratio", row, study.arms_end))
+        self.notes.append(
+            "The time ratio assumes that treatment multiplies every time by one factor."
+        )
 
     def appendix(self) -> list[Item]:
         if self.study.shorter:  # its axis is the chance of lasting longer, which is not θ here
