@@ -24,6 +24,7 @@ from rte_learn.exceptions import DataWarning
 _SEEN_ALONE = 0.05  # the share of pairs from which separate censoring biases θ
 _UNEQUAL_SHARES = 0.10
 _UNLIKELY = 0.001
+_LOPSIDED = 0.01
 
 
 def sooner_wins(table: Frame) -> pd.DataFrame:
@@ -100,7 +101,7 @@ def _good_event(pairs: Pairs, user: str) -> OwnTimes:
             "other events are not good ones too. Analyse the good event by itself."
         )
     if not pairs.verdicts:  # also pairs cut short at a crossover, which is fair to θ
-        return OwnTimes(pairs, np.zeros((2, len(pairs)), bool))
+        return OwnTimes.plain(pairs)
     return own_times_of(pairs, user)
 
 
@@ -118,14 +119,20 @@ def censored_early(own: OwnTimes, horizon: float | None) -> Array:
     return np.asarray(is_early & ~own.events & ~own.competing & ~stand_ins(pairs, pairs.table))
 
 
+def _censored_alone(own: OwnTimes, horizon: float | None) -> Array:
+    """Tell, in the shape (2, n), who was censored early while the partner was seen later."""
+    pairs = own.pairs
+    times = np.array([pairs.time1, pairs.time2])
+    partner_seen_later = ~not_after(times[::-1], times, pairs.clock.tolerance)
+    return np.asarray(censored_early(own, horizon) & partner_seen_later)
+
+
 def warn_if_censored_alone(own: OwnTimes, horizon: float | None) -> None:
     """Warn where separate censoring spares the pairs with a competing event."""
     if not own.competing.any():
         return
     pairs = own.pairs
-    times = np.array([pairs.time1, pairs.time2])
-    partner_seen_later = ~not_after(times[::-1], times, pairs.clock.tolerance)
-    alone = (censored_early(own, horizon) & partner_seen_later).any(axis=0)
+    alone = _censored_alone(own, horizon).any(axis=0)
     share = np.average(alone, weights=pairs.weight)
     if share > _SEEN_ALONE:
         warn(
@@ -147,10 +154,17 @@ def warn_if_censoring_differs(own: OwnTimes, horizon: float | None) -> None:
     if abs(share1 - share2) <= _UNEQUAL_SHARES:
         return
 
-    # McNemar's z = Σd/√Σd², with each independent unit's difference d in the number censored.
-    differences = by_unit(weight * (1.0 * censored[0] - censored[1]), pairs.group)
-    z = differences.sum() / np.sqrt(differences @ differences)
-    if pvalue(z, Normal(), "two-sided") < _UNLIKELY:
+    def mcnemar(members: Array) -> float:
+        # z = Σd/√Σd², with each independent unit's difference d between the arms.
+        differences = by_unit(weight * (1.0 * members[0] - members[1]), pairs.group)
+        return float(differences.sum() / (np.sqrt(differences @ differences) or 1))
+
+    # Sound censoring also takes more of the arm that waits longer. But it does not take that
+    # arm's members more often while their partners are still observed.
+    z = mcnemar(censored)
+    z_alone = np.sign(z) * mcnemar(_censored_alone(own, horizon))
+    differs = pvalue(z, Normal(), "two-sided") < _UNLIKELY
+    if differs and pvalue(z_alone, Normal(), "greater") < _LOPSIDED:
         warn(
             f"{share1:.0%} of the first arm and {share2:.0%} of the second were censored before "
             "the horizon, and are assumed able to have the event later. If some cannot, as after "
