@@ -29,7 +29,7 @@ PUBLIC = {
     "rte_learn.metrics": "brier_score make_brier_scorer policy_pairs policy_value",
     "rte_learn.plotting": "plot_arms plot_balance plot_calibration plot_cumulative_incidence "
     "plot_effect_curve plot_forest plot_heterogeneity plot_modifiers plot_null_distribution "
-    "plot_overlap plot_pairs plot_power plot_survival plot_time_ratio",
+    "plot_overlap plot_pairs plot_power plot_progress plot_survival plot_time_ratio",
     "rte_learn.simulation": "ClaytonCopula GaussianCopula GumbelCopula Mixture Scenario "
     "power_scenario required_pairs simulate size_scenario",
 }

@@ -1,7 +1,6 @@
 """Several arms in one call."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from itertools import combinations
 from typing import Any
 
 import pandas as pd
@@ -10,35 +9,70 @@ from rte_learn._analysis.outline import outline
 from rte_learn._analysis.report import Report
 from rte_learn._analysis.results import compute_sections
 from rte_learn._analysis.sections import SECTIONS_FOR_ARMS
-from rte_learn._analysis.sections.arms import Arms, ArmWords, SeveralArms
+from rte_learn._analysis.sections.arms import Arms
+from rte_learn._analysis.sections.comparisons import Comparisons
+from rte_learn._analysis.several_arms import ArmWords, SeveralArms, pair_up
+from rte_learn._base.columns import Column
 from rte_learn._base.options import check_resamples, reported_seed
 from rte_learn._base.types import Seed, Source, Tau
 from rte_learn._base.vocabulary import BETTER, EQUAL, check_choice
 from rte_learn._base.warn import recording
-from rte_learn._data.pairs import resolve_with_sets
+from rte_learn._data.times import check_times
 from rte_learn._effects.horizon import chosen_horizon, is_auto
 from rte_learn._study.blocks import Blocks
-from rte_learn._study.layout import Layout
+from rte_learn._study.layout import Layout, listed
 from rte_learn._study.subjects import resolved
 from rte_learn._study.table import Table
+from rte_learn.plotting._progress import Progress
 
 
 class ArmComparison(Report):
-    """The results of `compare_arms`. It prints, shows and saves as an `Analysis` does."""
+    """The results of `compare_arms`. It prints, shows and saves as an `Analysis` does.
 
-    def _named(self) -> tuple[pd.DataFrame, pd.Series]:
-        section = self._results.section(Arms)
-        return section.named(section.study.blocks.values)
+    See Also
+    --------
+    compare_arms : Makes one.
+
+    Examples
+    --------
+    >>> from rte_learn import compare_arms
+    >>> runs = {"problem": [0, 1, 2, 3] * 2, "solver": [*"aaaabbbb"], "done": [1] * 7 + [0],
+    ...         "steps": [2, 3, 6, 9, 1, 2, 5, 10]}
+    >>> found = compare_arms(runs, 10, pair="problem", arm="solver", time="steps", event="done",
+    ...                      better="shorter")
+    >>> found.arms[["n", "events", "rmst", "theta"]]
+         n  events  rmst  theta
+    arm
+    b    4       3   4.5   0.75
+    a    4       4   5.0   0.25
+    """
+
+    def _names(self) -> list[Any]:
+        return self._results.section(Arms).study.blocks.values
+
+    def _progress(self) -> Progress | None:
+        return self._results.section(Arms).progress()
+
+    @property
+    def arms(self) -> pd.DataFrame:
+        """A row for each arm, in the order of the ranking.
+
+        ``n`` counts its subjects, ``events`` and ``competing`` theirs up to τ, and ``censored``
+        those censored before τ. ``risk`` is the chance of the event by τ, and ``rmst`` the mean
+        time to it, with τ for those who do not have it; in both, each block counts once.
+        ``theta`` is that of `ranking`, with ``se``, ``ci_low`` and ``ci_high``.
+        """
+        return self._results.section(Arms).named(self._names())
 
     @property
     def comparisons(self) -> pd.DataFrame:
         """A row for each two arms. Only ``pvalue_holm`` is adjusted for their number."""
-        return self._named()[0]
+        return self._results.section(Comparisons).named(self._names())
 
     @property
     def ranking(self) -> pd.Series:
         """Each arm's mean θ against the others, or its θ against the control; the best first."""
-        return self._named()[1]
+        return self.arms["theta"]
 
     def __repr__(self) -> str:
         return f"<Comparison of arms, from the best: {', '.join(map(str, self.ranking.index))}>"
@@ -57,10 +91,11 @@ def compare_arms(
     random_state: Seed = None,
     n_jobs: int | None = None,
     outcome: str | None = None,
+    cluster: Hashable = None,
     time: Hashable = None,
     event: Hashable = None,
     start: Hashable = None,
-    end: Hashable = None,
+    end: Hashable | Sequence[Hashable] = None,
     unit: str | None = None,
     dayfirst: bool | None = None,
     event_value: object = None,
@@ -82,7 +117,8 @@ def compare_arms(
 
     Each two arms get a `RandomizationTest` on the blocks that hold both, and Holm's rule adjusts
     the p-values. The intervals are not adjusted. θ need not be transitive, so the report names
-    any cycle.
+    any cycle. Where the resamples are too few for any p-value to survive Holm's rule, the
+    comparisons with the smallest are run again with enough.
 
     Parameters
     ----------
@@ -94,7 +130,7 @@ def compare_arms(
         The columns that label the block and the arm. The arms are taken in sorted order.
     control : object, optional
         Compare each other arm with this one only, as arm 2.
-    better, confidence_level, n_resamples, random_state, n_jobs, outcome : optional
+    better, confidence_level, n_resamples, random_state, n_jobs, outcome, cluster : optional
         As for `analyze`. Every comparison has the same seed.
     time, event, start, end, unit, dayfirst, event_value, censored_value : optional
         As for `read_pairs`.
@@ -107,11 +143,22 @@ def compare_arms(
 
     Returns
     -------
-    comparison
-        ``comparisons`` has ``arm1, arm2, n_pairs, theta, se, ci_low, ci_high, pvalue`` and
-        ``pvalue_holm``. ``ranking`` is each arm's mean θ against the others, best first; with
-        ``control``, its θ against that arm, which stands at ½. ``str()``, ``to_dict()``,
-        ``save(path)``, ``flow``, ``methods`` and ``warnings`` are as for an `Analysis`.
+    ArmComparison
+        ``arms`` has a row for each arm, and ``comparisons`` one for each two. ``ranking`` is each
+        arm's mean θ against the others, best first; with ``control``, its θ against that arm,
+        which stands at ½. ``str()``, ``to_dict()``, ``save(path)``, ``flow``, ``methods`` and
+        ``warnings`` are as for an `Analysis`.
+
+    See Also
+    --------
+    analyze : Two arms, with every measure.
+    rte_learn.plotting.plot_progress : Each arm's cumulative incidence.
+    rte_learn.plotting.plot_arms : The comparisons as a matrix.
+
+    References
+    ----------
+    Holm S (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal of
+    Statistics.
 
     Examples
     --------
@@ -124,37 +171,57 @@ def compare_arms(
     {'b': 0.625, 'a': 0.5, 'c': 0.375}
     """
     layout = Layout(
-        pair=pair, arm=arm, control=control, time=time, event=event, start=start, end=end,
-        unit=unit, dayfirst=dayfirst, event_value=event_value, censored_value=censored_value,
-        competing_value=competing_value, subject=subject, where=where, matched_sets=matched_sets,
-        incomplete=incomplete, missing_value=missing_value, set_weight=set_weight, clock=clock,
-    )  # fmt: skip
+        pair=pair,
+        arm=arm,
+        control=control,
+        time=time,
+        event=event,
+        start=start,
+        end=end,
+        unit=unit,
+        dayfirst=dayfirst,
+        event_value=event_value,
+        censored_value=censored_value,
+        competing_value=competing_value,
+        subject=subject,
+        where=where,
+        matched_sets=matched_sets,
+        incomplete=incomplete,
+        missing_value=missing_value,
+        set_weight=set_weight,
+        clock=clock,
+        own_times=bool(listed(competing_value)),
+    )
     layout.check(several=True)
     check_choice("better", better, BETTER)
     with recording() as warned:
         table = Table.load(source, layout, decimal, sheet=sheet, sep=sep, encoding=encoding)
         table.log.unit = unit
         table = table.where(where)
-        blocks = Blocks(table, resolved(table, layout))
-        places = range(len(blocks.names))
-        wanted = list(combinations(places, 2))
-        if blocks.control is not None:
-            wanted = [(place, blocks.control) for place in places if place != blocks.control]
-        if not wanted:
-            raise ValueError(
-                f"Column {arm!r} has only the arm {blocks.names[0]!r}. Give two or more."
-            )
-        pairs = {arms: resolve_with_sets(blocks.pair_table(*arms)) for arms in wanted}
-        times = pairs[wanted[0]].clock
-        horizon = min(map(chosen_horizon, pairs.values())) if is_auto(tau) else times.horizon(tau)
-        source_of_tau = "auto" if is_auto(tau) else "given"
+        blocks = Blocks(table, resolved(table, layout), cluster)
+        times = check_times(Column.of("time", blocks.members.time))[1]
         study = SeveralArms(
-            blocks=blocks, pairs=pairs, log=table.log, clock=times, horizon=horizon,
-            tau_source="all" if tau is None else source_of_tau, unit=times.unit(table.log.unit),
-            outcome=outcome, better=better, scale="linear", level=confidence_level,
-            n_resamples=check_resamples(n_resamples), seed=reported_seed(random_state),
+            blocks=blocks,
+            cluster=cluster,
+            log=table.log,
+            clock=times,
+            horizon=_shortest_chosen(blocks, better) if is_auto(tau) else times.horizon(tau),
+            tau_source="all" if tau is None else "auto" if is_auto(tau) else "given",
+            unit=times.unit(table.log.unit),
+            outcome=outcome,
+            better=better,
+            scale="linear",
+            level=confidence_level,
+            n_resamples=check_resamples(n_resamples),
+            seed=reported_seed(random_state),
             n_jobs=n_jobs,
-        )  # fmt: skip
+        )
         results = compute_sections(ArmWords(study), SECTIONS_FOR_ARMS, 0)
     results.warnings += map(str, warned)
     return ArmComparison(results, outline)
+
+
+def _shortest_chosen(blocks: Blocks, better: str) -> float:
+    """Return the horizon that the follow-up of every comparison supports."""
+    paired = (pair_up(blocks, arms, None, better == "shorter") for arms in blocks.comparisons)
+    return min(chosen_horizon(each.pairs) for each in paired)

@@ -159,6 +159,7 @@ def _add_report(parser: argparse.ArgumentParser) -> None:
         "from the follow-up, or all to use all of it")  # fmt: skip
     add("--outcome", metavar="NAME", help="the event's name, for display")
     add("--better", choices=BETTER, default="longer", help="shorter for a good event")
+    add("--cluster", metavar="COLUMN", help="such as a centre, within which the pairs lie")
     add("--confidence-level", type=values.fraction, default=0.95, metavar="L", help="default: 0.95")
     add("--report", type=values.path, metavar="FILE", help="write .html, .docx, .tex, .md or .json")
 
@@ -177,7 +178,6 @@ def _add_analyze(parser: argparse.ArgumentParser) -> None:
     add("--baseline", nargs="*", action="extend", metavar="COLUMN",
         help="covariates for the baseline table; by default, those matched on")  # fmt: skip
     add("--margin", type=values.positive, metavar="TIME", help="also give theta beyond this lead")
-    add("--cluster", metavar="COLUMN", help="such as a centre, within which the pairs lie")
     add(
         "--randomized",
         action=argparse.BooleanOptionalAction,

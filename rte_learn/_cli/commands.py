@@ -94,7 +94,7 @@ def _deliver(result: Report, args: Namespace, kind: str | None, text: Callable[[
 
 
 def _options(args: Namespace, *more: str) -> dict[str, Any]:
-    names = ("outcome", "better", "confidence_level", "n_resamples", *more)
+    names = ("outcome", "better", "cluster", "confidence_level", "n_resamples", *more)
     return {name: getattr(args, name) for name in names} | {"random_state": args.seed, "n_jobs": -1}
 
 
@@ -102,9 +102,7 @@ def analyze_file(args: Namespace) -> str:
     """Read, analyse and save."""
     kind = _report_format(args)
     pairs, matcher = _read(args, args.file)
-    options = _options(
-        args, "by", "adjust", "baseline", "margin", "labels", "scale", "cluster", "randomized"
-    )
+    options = _options(args, "by", "adjust", "baseline", "margin", "labels", "scale", "randomized")
     result = analyze(pairs, args.tau, matching=matcher, **options)
     return _deliver(result, args, kind, result.brief if args.brief else result.__str__)
 

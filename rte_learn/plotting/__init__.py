@@ -17,6 +17,7 @@ from rte_learn.plotting._forest import plot_forest
 from rte_learn.plotting._overlap import plot_overlap
 from rte_learn.plotting._pairs import plot_pairs
 from rte_learn.plotting._power import plot_power
+from rte_learn.plotting._progress import plot_progress
 from rte_learn.plotting._survival import plot_survival
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "plot_overlap",
     "plot_pairs",
     "plot_power",
+    "plot_progress",
     "plot_survival",
     "plot_time_ratio",
 ]

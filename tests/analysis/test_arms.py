@@ -11,7 +11,6 @@ from pytest import approx
 
 from rte_learn import RandomizationTest, compare_arms, read_pairs
 from rte_learn._cli.main import main
-from rte_learn.exceptions import DataWarning
 from rte_learn.plotting import plot_arms
 from tests.support import quiet, words
 
@@ -135,11 +134,6 @@ def test_a_cycle_is_named():
     assert compared().to_dict()["cycles"] == []
 
 
-def test_too_few_resamples_for_holms_rule_warn():
-    with pytest.warns(DataWarning, match="no adjusted p-value from them can reach"):
-        compared(litters(200), n_resamples=99)
-
-
 @pytest.mark.parametrize(
     ("rows", "options", "message"),
     [
@@ -152,7 +146,13 @@ def test_too_few_resamples_for_holms_rule_warn():
         (litters(copies=2), {}, "more than one row in an arm"),
         (litters(), {"control": 7}, "control"),
         (litters(), {"time": None}, "also needs time="),
-        (litters(), {"better": "shorter", "competing_value": 2}, "cannot turn round"),
+        (litters().assign(c=lambda t: t["dose"]), {"cluster": "c"}, "differs within the blocks"),
+        (litters().assign(c=1), {"cluster": "c"}, "only one value"),
+        (
+            litters(60).assign(dose=lambda t: t.index),
+            {},
+            "over the limit of 20,000. If it is an id",
+        ),
     ],
 )
 def test_mistakes(rows, options, message):

@@ -87,6 +87,9 @@ FIGURES = {
     "plot_arms": lambda ax: plotting.plot_arms(
         compared(litters().replace({"dose": dict(enumerate(LONG))})), ax=ax
     ),
+    "plot_progress": lambda ax: plotting.plot_progress(
+        compared(litters().replace({"dose": dict(enumerate(LONG))})), ax=ax
+    ),
     "outcomes": lambda ax: draw_outcomes(SHARES, ax=ax),
 }
 

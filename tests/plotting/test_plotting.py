@@ -55,6 +55,7 @@ CALLS = {
         {"labels": (ODD, "b")},
     ),
     "plot_calibration": (PAIRS, {"theta": 0.6, "tau": 60}),
+    "plot_progress": (compared(litters().replace({"dose": {0: ODD}})), {"log": True}),
     "plot_arms": (compared(litters().replace({"dose": {0: ODD}})), {}),
     "plot_time_ratio": (TimeRatio(60).fit(PAIRS), {}),
 }

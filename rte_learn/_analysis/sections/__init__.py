@@ -27,4 +27,4 @@ SECTIONS = (
     "follow_up:MedianFollowUp",
     "follow_up:FollowUp",
 )
-SECTIONS_FOR_ARMS = ("flow:Flow", "arms:Arms")
+SECTIONS_FOR_ARMS = ("comparisons:Comparisons", "flow:Flow", "arms:Arms")

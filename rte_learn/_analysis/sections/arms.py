@@ -1,239 +1,280 @@
-"""Each two of several arms, and their ranking."""
+"""The table of several arms, which opens their report, and the sentences that go with it."""
 
-from dataclasses import dataclass
 from functools import partial
-from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse.csgraph import connected_components
 
-from rte_learn._analysis.results import LONG_RUN
+from rte_learn._analysis.arm_outcomes import ArmOutcomes
 from rte_learn._analysis.section import Item, Section
-from rte_learn._analysis.study import Setting
-from rte_learn._analysis.words import AALEN_JOHANSEN, DOBLER, Analysed, Words
-from rte_learn._base.progress import progress_bar
-from rte_learn._base.types import Array
-from rte_learn._base.vocabulary import count, estimate_text, interval_text, joined, option, p_value
-from rte_learn._base.warn import holding, release, warn
-from rte_learn._core.timeline import unsort
-from rte_learn._data.pairs import Pairs
-from rte_learn._effects.base import fit_of
-from rte_learn._effects.horizon import warn_if_few_observed
-from rte_learn._effects.sooner import with_sooner_as_win
-from rte_learn._inference.base import fit_test, result_row
+from rte_learn._analysis.sections.comparisons import Comparisons
+from rte_learn._analysis.sections.risks import percent
+from rte_learn._analysis.several_arms import ArmWords, SeveralArms
+from rte_learn._base.vocabulary import count, estimate_text, interval_text, joined, rounded_text
+from rte_learn._base.warn import holding
+from rte_learn._effects.own_times import own_times_of
+from rte_learn._effects.risks import risks_of
 from rte_learn._report.document import Figure, Paragraph, Table
-from rte_learn._study.blocks import Blocks
-from rte_learn.exceptions import DataWarning
-from rte_learn.plotting._arms import draw_arms
+from rte_learn.plotting._arms import MOST_ARMS_ON_A_PAGE, arms_height, draw_arms
+from rte_learn.plotting._progress import Progress, draw_progress
 
-_HOLM = (
-    "Holm S. A simple sequentially rejective multiple test procedure. Scandinavian Journal of "
-    "Statistics, 1979."
-)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class SeveralArms(Setting):
-    """The blocks, and the pairs of each comparison by the numbers of its arms."""
-
-    blocks: Blocks
-    pairs: dict[tuple[int, int], Pairs]
-
-    @property
-    def competes(self) -> bool:
-        return next(iter(self.pairs.values())).verdicts
-
-    @property
-    def n_blocks(self) -> int:
-        return int(self.blocks.holds.any(axis=0).sum())
-
-
-class ArmWords(Words[SeveralArms]):
-    """Phrases for the report on several arms."""
-
-    def first_line(self) -> str:
-        study = self.study
-        horizon = "all follow-up" if study.horizon is None else self.time(study.horizon)
-        arms = count(len(study.blocks.names), "arm")
-        return f"Read {arms} in {count(study.n_blocks, 'block')}. The horizon tau is {horizon}."
-
-    def analysed(self) -> Analysed:
-        blocks = self.study.blocks
-        sizes = np.bincount(blocks.arm[blocks.used], minlength=len(blocks.names)).tolist()
-        why = "of subjects with no partner in any comparison"
-        return Analysed(dict(zip(blocks.names, sizes, strict=True)), None, why)
+_OWN_COLUMNS = ["n", "events", "competing", "censored", "risk", "rmst"]
+_MOST_CYCLES = 3
 
 
 class Arms(Section[SeveralArms, ArmWords]):
-    """The comparisons. Here an arm is its place in the sorted names."""
+    """Each arm's own outcomes beside its θ, which asks who is first and not by how much."""
 
     def compute(self) -> None:
-        study, rows, self.floors = self.study, [], []
-        self.names = names = study.blocks.names
-        theta = np.full((len(names), len(names)), np.nan)
-        long_run = len(study.pairs) * study.n_blocks * study.n_resamples >= LONG_RUN
-        with progress_bar(None if long_run else False, len(study.pairs), "test") as bar:
-            for (first, second), pairs in study.pairs.items():
-                with holding() as warned:
-                    if study.tau_source == "given" and study.horizon is not None:
-                        warn_if_few_observed(pairs, study.horizon)
-                    test = fit_test(
-                        study.new_test(), with_sooner_as_win(pairs) if study.shorter else pairs
-                    )
-                release(warned, f"{names[first]!r} against {names[second]!r}: ")
-                row = result_row(test)
-                rows.append({"arm1": first, "arm2": second, "n_pairs": len(pairs), **row})
-                theta[first, second], theta[second, first] = row["theta"], 1 - row["theta"]
-                self.floors.append(fit_of(test).at_floor)
-                bar.update()
-        columns = ["arm1", "arm2", "n_pairs", "theta", "se", "ci_low", "ci_high", "pvalue"]
-        self.table = pd.DataFrame(rows)[columns]
-        self.table["pvalue_holm"] = holm(self.table["pvalue"].to_numpy())
-        means = np.nanmean(theta, axis=1)
-        if study.blocks.control is not None:
-            means = np.nan_to_num(theta[:, study.blocks.control], nan=0.5)
-        order = np.argsort(-means.round(12), kind="stable")
-        self.ranking, self.cycles = pd.Series(means[order], order), _cycles(theta > 0.5 + 1e-9)
-        self.cites += [DOBLER, _HOLM]
-        if 2 * len(rows) / (study.n_resamples + 1) > study.alpha and any(self.floors):
-            warn(
-                f"With {count(len(rows), 'comparison')} and {study.n_resamples:,} resamples, no "
-                f"adjusted p-value from them can reach {study.alpha:g}: raise "
-                f"{option('n_resamples')}.",
-                DataWarning,
+        study = self.study
+        self.names = study.blocks.names
+        self.comparisons = self.section(Comparisons)
+        ranking = self.comparisons.ranking
+        self.leader = int(ranking.index[0])
+        self.outcomes = None
+        self.surer: list[int] = []
+
+        if study.blocks.layout.clock == "shared":
+            self.left_out.append(
+                "Each arm's own events, risk and restricted mean are left out: on a shared clock, "
+                "a subject's time depends on its partner."
             )
+            sizes = list(self.words.analysed().by_arm.values())
+            own = pd.DataFrame({"n": sizes}).reindex(columns=_OWN_COLUMNS)
+        else:
+            self.outcomes = ArmOutcomes(study.blocks, study.horizon)
+            own = pd.DataFrame(map(self.outcomes.row, range(len(self.names))), columns=_OWN_COLUMNS)
+            self.surer = [arm for arm in ranking.index if self._is_surer(arm, own["risk"])]
+        self.table = own.loc[ranking.index].join(ranking)
 
-    def named(self, names: list[Any]) -> tuple[pd.DataFrame, pd.Series]:
-        """Return the comparisons and the ranking, with these names for the arms."""
-        control = self.study.blocks.control
-        table = self.table.assign(
-            **{arm: [names[i] for i in self.table[arm]] for arm in ("arm1", "arm2")}
-        )
-        table.attrs = {
-            "alpha": self.study.alpha,
-            "control": None if control is None else names[control],
-        }
-        index = pd.Index([names[i] for i in self.ranking.index], name="arm", tupleize_cols=False)
-        return table, self.ranking.set_axis(index).rename("theta")
+    def _is_surer(self, arm: int, risks: pd.Series) -> bool:
+        """Tell whether an arm's chance of the event is significantly better than the leader's."""
+        study = self.study
+        sign = 1 if study.shorter else -1
+        if sign * (risks[arm] - risks[self.leader]) <= 0:
+            return False
+        if not len(study.blocks.shared_subjects(arm, self.leader)):
+            return False
+        with holding():  # the comparisons have warned of these pairs
+            observed = study.paired(arm, self.leader).observed
+            other, leader = risks_of(own_times_of(observed, "compare_arms"), study.horizon)[1]
+        alpha = study.alpha / (len(self.names) - 1)  # Bonferroni's rule
+        low, high = (other - leader).small_sample_row(alpha)[2:]
+        return bool(low > 0 if study.shorter else high < 0)
 
-    @property
-    def n_incomplete(self) -> int:
-        """The number of blocks that lack an arm."""
-        return self.study.n_blocks - int(self.study.blocks.holds.all(axis=0).sum())
+    def named(self, names: list[Any]) -> pd.DataFrame:
+        """Return the table, with these names for the arms."""
+        index = pd.Index([names[arm] for arm in self.table.index], name="arm", tupleize_cols=False)
+        return self.table.set_axis(index)
 
     def data(self) -> dict[str, Any]:
-        study, (table, ranking) = self.study, self.named(self.names)
         return {
-            "comparisons": table.to_dict("records"),
-            "ranking": ranking.to_dict(),
-            "cycles": [[self.names[i] for i in cycle] for cycle in self.cycles],
-            "control": table.attrs["control"],
-            "n_blocks": study.n_blocks,
-            "n_incomplete_blocks": self.n_incomplete,
-            "tau": study.horizon,
-            "tau_source": study.tau_source,
-            "unit": study.unit,
-            "better": study.better,
-            "confidence_level": study.level,
+            "arms": self.named(self.names).reset_index().to_dict("records"),
+            "tau_of_arms": None if self.outcomes is None else self.outcomes.end,
         }
 
     def opening(self) -> list[Item]:
-        study, (table, ranking) = self.study, self.named(self.names)
-        does = (
-            f"reaches {self.words.event} soonest"
-            if study.shorter
-            else f"goes longest without {self.words.event}"
-        )
-        start = (
-            "Over all follow-up"
-            if study.horizon is None
-            else f"Up to {self.words.moment(study.horizon)}"
-        )
-        control = table.attrs["control"]
-        basis = "mean θ against the others" if control is None else f"θ against {control}"
-        order = joined(f"{name} ({theta:.3f})" for name, theta in ranking.items())
-        shown = int((table["pvalue_holm"] <= study.alpha).sum())
-        found: list[Item] = [
-            f"{start}, which of {count(len(ranking), 'arm')} {does}? They are compared within "
-            f"{count(study.n_blocks, 'block')}. θ is the chance that one arm does better than "
-            "another in the same block, with ties counting half; 0.5 would mean no difference.",
-            Paragraph(f"By {basis}, the order from the best is {order}.", answer=True),
-            f"Of {count(len(table), 'comparison')}, {shown:,} {'shows' if shown == 1 else 'show'} "
-            "a "
-            f"difference at the {100 * study.alpha:g}% level, by Holm's rule. The order itself is "
-            "an estimate, with no test.",
+        doubts = [
+            *self._surer(),
+            *self._censored(),
+            *self._cycles(),
+            *self.words.horizon_from_data(),
         ]
-        for cycle in self.cycles:
-            names = [self.names[i] for i in cycle]
+        return [
+            self._question(),
+            Paragraph(self._leader(), answer=True),
+            self._count(),
+            *doubts,
+            self._table(),
+        ]
+
+    def _question(self) -> str:
+        study = self.study
+        words = self.words
+        does = f"goes longest without {words.event}"
+        wins = "does better than another"
+        if study.shorter:
+            does = f"reaches {words.event} soonest"
+        elif study.competes:
+            does = f"is least often the first to have {words.event}"
+            wins = f"sees another have {words.event} first, while both still can,"
+        sentences = [
+            f"{words.span[0].upper()}{words.span[1:]}, which of {count(len(self.names), 'arm')} "
+            f"{does}? They are compared within {count(study.n_blocks, 'block')}.",
+            f"θ is the chance that one arm {wins} in the same block, with ties counting half; 0.5 "
+            "would mean no difference.",
+            *words.competing_rule(),
+        ]
+        if study.competes_with_harm:
+            sentences.append("So an arm can lead by bringing on the competing event.")
+        return " ".join(sentences)
+
+    def _leader(self) -> str:
+        """Name the leader, and the arms that no test sets apart from it, or from the control."""
+        study = self.study
+        control = study.blocks.control
+        thetas = self.table["theta"]
+        basis = "mean θ against the others"
+        if control is not None:
+            basis = f"θ against {self.names[control]}"
+        text = f"By {basis}, {self.names[self.leader]} leads, with {thetas.iloc[0]:.3f}."
+        level = [
+            self.names[arm] for arm in thetas.index[np.isclose(thetas, thetas.iloc[0], 0, 1e-12)]
+        ]
+        if len(level) > 1:
+            text = (
+                f"By {basis}, {self.words.some(level)} share the lead, with {thetas.iloc[0]:.3f}."
+            )
+
+        yardstick = self.leader if control is None else control
+        ahead, alike = self._against(yardstick)
+        name = self.names[yardstick]
+        if not alike:
+            text += f" Every other arm is shown to differ from {name}."
+        elif len(alike) == len(self.names) - 1:
+            text += f" No arm is shown to differ from {name}."
+        else:
+            text += f" Not shown to differ from {name}: {self.words.some(alike)}."
+        if ahead and control is None:
+            text += f" Head to head, {name} is shown to lose to {self.words.some(ahead)}."
+        return text
+
+    def _against(self, arm: int) -> tuple[list[str], list[str]]:
+        """Return the arms that Holm's rule puts ahead of one, and those it leaves beside it."""
+        table = self.comparisons.table
+        own = table[(table["arm1"] == arm) | (table["arm2"] == arm)]
+        is_first = own["arm1"] == arm
+        other = own["arm2"].where(is_first, own["arm1"])
+        other_theta = own["theta"].where(~is_first, 1 - own["theta"])
+        differs = own["pvalue_holm"] <= self.study.alpha
+        ahead = set(other[differs & (other_theta > 0.5)])
+        alike = set(other[~differs])
+        order = self.table.index
+        return (
+            [self.names[each] for each in order if each in ahead],
+            [self.names[each] for each in order if each in alike],
+        )
+
+    def _count(self) -> str:
+        study = self.study
+        table = self.comparisons.table
+        n_shown = int((table["pvalue_holm"] <= study.alpha).sum())
+        return (
+            f"Of {count(len(table), 'comparison')}, {n_shown:,} "
+            f"{'shows' if n_shown == 1 else 'show'} a difference at the {100 * study.alpha:g}% "
+            "level, by Holm's rule. The order itself is an estimate, with no test."
+        )
+
+    def _surer(self) -> list[str]:
+        if not self.surer:
+            return []
+        risks = self.table["risk"]
+        others = [f"{self.names[arm]} ({percent(risks[arm])}%)" for arm in self.surer]
+        has = "has" if len(others) == 1 else "have"
+        often = "more" if self.study.shorter else "less"
+        return [
+            f"θ asks who is first, and not by how much. By the horizon, {self.words.some(others)} "
+            f"{has} {self.words.event} significantly {often} often than "
+            f"{self.names[self.leader]} ({percent(risks[self.leader])}%)."
+        ]
+
+    def _censored(self) -> list[str]:
+        if not self.study.shorter or self.outcomes is None:
+            return []
+        n_censored = int(self.table["censored"].sum())
+        if not n_censored:
+            return ["No subject was censored before the horizon."]
+        return [
+            f"Before the horizon, {n_censored:,} of {count(int(self.table['n'].sum()), 'subject')} "
+            f"{'was' if n_censored == 1 else 'were'} censored, and assumed able to have "
+            f"{self.words.event} later."
+        ]
+
+    def _cycles(self) -> list[str]:
+        found = []
+        for cycle in self.comparisons.cycles[:_MOST_CYCLES]:
+            names = [self.names[arm] for arm in cycle]
             wins = (f"{one} beats {other}" for one, other in pairwise([*names, names[0]]))
             found.append(f"The estimates form a cycle, which no order can show: {joined(wins)}.")
-        return [*found, *self.words.horizon_from_data()]
+        n_more = len(self.comparisons.cycles) - _MOST_CYCLES
+        return [*found, f"The JSON names {count(n_more, 'more cycle')}."] if n_more > 0 else found
 
-    def subjects(self) -> list[Item]:
-        if not self.n_incomplete:
-            return ["Every block holds every arm."]
-        return [
-            f"Of {count(self.study.n_blocks, 'block')}, {self.n_incomplete:,} "
-            f"{'lacks' if self.n_incomplete == 1 else 'lack'} an arm. Each "
-            "comparison uses those that hold both of its arms, which is fair only if the gaps are "
-            "unrelated to the outcome."
-        ]
+    def _table(self) -> Table:
+        study = self.study
+        words = self.words
+        table = self.named(self.names)
+        columns = {"Arm": list(table.index), "n": [f"{n:,}" for n in table["n"]]}
+        title = f"The arms, {words.span}"
+        note = "Each interval is for that arm alone, and is not adjusted."
+        if self.outcomes is not None:
+            counts = {"Events": "events", "Competing": "competing", "Censored": "censored"}
+            for label, name in counts.items():
+                if name != "competing" or study.competes:
+                    columns[label] = [f"{n:,}" for n in table[name]]
+            columns[f"{words.chance.title()} (%)"] = list(map(percent, table["risk"]))
+            columns["Restricted mean"] = list(map(rounded_text, table["rmst"]))
+            title = f"The arms, up to {words.moment(self.outcomes.end)}"
+            note = (
+                f"Censored counts those before the horizon. The restricted mean is of the time to "
+                f"{words.event}, in {words.time_unit}, with the horizon for those who do not have "
+                f"it. {note}"
+            )
+        columns["Mean θ" if study.blocks.control is None else "θ"] = list(
+            map(estimate_text, table["theta"])
+        )
+        ends = zip(table["ci_low"], table["ci_high"], strict=True)
+        columns[f"{words.percent} interval"] = [interval_text(low, high) for low, high in ends]
+        rows = [list(row) for row in zip(*columns.values(), strict=True)]
+        return Table(title, list(columns), rows, note, "the arms, in the order of their θ")
+
+    def progress(self) -> Progress | None:
+        """Return each arm's cumulative incidence, for `plot_progress`."""
+        if self.outcomes is None:
+            return None
+        curves = {self.names[arm]: self.outcomes.curves[arm] for arm in self.table.index}
+        return Progress(
+            curves, self.outcomes.end, self.study.unit, self.words.event, self.study.shorter
+        )
 
     def results(self) -> list[Item]:
-        _study, (table, ranking) = self.study, self.named(self.names)
-        rows = [
-            [
-                f"{row.arm1} against {row.arm2}",
-                f"{row.n_pairs:,}",
-                estimate_text(row.theta),
-                interval_text(row.ci_low, row.ci_high),
-                *(p_value(p, at_floor) for p in (row.pvalue, row.pvalue_holm)),
-            ]
-            for row, at_floor in zip(table.itertuples(), self.floors, strict=True)
-        ]
-        header = ["Comparison", "Pairs", "θ", f"{self.words.percent} interval", "p", "Holm's p"]
-        note = (
-            "Above 0.5, the first arm did better. The intervals are not adjusted for the number of "
-            "comparisons; only Holm's p is."
-        )
-        draw, height = partial(draw_arms, table, ranking), 1.9 + 0.36 * len(ranking)
-        return [
-            Table("Comparisons", header, rows, note, "each comparison"),
-            Figure("arms", "the ranking, with θ for each comparison", "", draw, height),
-        ]
+        found: list[Item] = []
+        progress = self.progress()
+        if progress is not None:
+            about = f"each arm's cumulative incidence of {self.words.event}"
+            draw = partial(draw_progress, progress, log=progress.spans_decades)
+            found.append(Figure("progress", about, "", draw, 4.2))
+
+        ranking = self.named(self.names)["theta"].iloc[:MOST_ARMS_ON_A_PAGE]
+        caption = ""
+        if len(ranking) < len(self.names):
+            caption = f"It holds the first {len(ranking)} of the {len(self.names):,} arms."
+        draw = partial(draw_arms, self.comparisons.named(self.names), ranking)
+        about = "the ranking, with θ for each comparison"
+        return [*found, Figure("arms", about, caption, draw, arms_height(len(ranking)))]
 
     def methods(self) -> list[str]:
-        study, control = self.study, self.study.blocks.control
-        which = "each two arms" if control is None else f"each arm and {self.names[control]}"
-        return [
-            self.words.estimand(study.horizon),
-            f"We did so for {which}, on the blocks that held both, with the first as treated.",
-            AALEN_JOHANSEN,
-            f"Each {self.words.percent} interval inverts a two-sided studentized test that swaps "
-            "the "
-            "two "
-            f"arms within blocks, with up to {study.n_resamples:,} resamples. The p-values were "
-            "adjusted by Holm's (1979) rule, and the intervals were not adjusted.",
+        study = self.study
+        unit = "block" if study.cluster is None else "cluster"
+        found = [
+            f"Each arm's θ in the ranking has an interval from the comparisons' influence values, "
+            f"summed by {unit}, and Student's t on the logit scale."
         ]
-
-
-def holm(pvalues: Array) -> Array:
-    """Return Holm's adjusted p-values."""
-    order = np.argsort(pvalues, kind="stable")
-    steps = np.maximum.accumulate(pvalues[order] * np.arange(len(order), 0, -1))
-    return unsort(np.minimum(steps, 1), order, len(order))
-
-
-def _cycles(beats: Array) -> list[list[int]]:
-    """Return one cycle from each group of arms that beat each other in a round."""
-    found, groups = [], connected_components(beats, connection="strong")[1]
-    for group in pd.unique(groups):
-        arms = np.flatnonzero(groups == group).tolist()
-        try:
-            TopologicalSorter({arm: [i for i in arms if beats[i, arm]] for arm in arms}).prepare()
-        except CycleError as error:
-            found.append(error.args[1][:-1])
-    return found
+        if self.outcomes is not None:
+            kind = (
+                "Aalen–Johansen incidence"
+                if study.competes
+                else "one less the Kaplan–Meier estimate"
+            )
+            weights = ", in which each block counts once" if study.has_repeats else ""
+            found.append(
+                f"Its {self.words.chance} of {self.words.event} is "
+                f"{'the ' if study.competes else ''}{kind}{weights}."
+            )
+        if self.surer:
+            found.append(
+                f"Those {self.words.chance}s were compared with the leader's within blocks, by "
+                "Bonferroni's rule."
+            )
+        return found
