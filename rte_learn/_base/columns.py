@@ -167,6 +167,18 @@ def decoded(data: Any) -> Any:
     return data.cast(data.type.value_type) if is_dictionary else data
 
 
+def without_arrow(column: pd.Series) -> pd.Series:
+    """Return Arrow's dictionaries, dates and durations in the types that pandas has for them."""
+    if not isinstance(column.dtype, pd.ArrowDtype):
+        return column
+    if hasattr(column.dtype.pyarrow_dtype, "index_type"):
+        return without_arrow(decoded(column)).astype("category")
+    if column.dtype.kind not in "mM":
+        return column
+    values = column.array.__arrow_array__().to_pandas(date_as_object=False).array
+    return pd.Series(values, column.index, name=column.name)
+
+
 def as_array(name: str, data: Any) -> Array:
     """Convert a container to an array without changing any value."""
     if isinstance(data, list | tuple):

@@ -1,20 +1,20 @@
 """Covariates of any type as numbers: for matching, its correction and the baseline table."""
 
-import datetime
-import re
 from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rte_learn._base.columns import Column, decoded, listing
+from rte_learn._base.columns import Column, listing
 from rte_learn._base.types import Array
-from rte_learn._io.calendar import SECONDS_A_DAY, Dates
+from rte_learn._base.vocabulary import option
+from rte_learn._data.column_types import dates_of, is_text, typed
+from rte_learn._data.spellings import warn_of_spellings
+from rte_learn._io.calendar import Dates
 from rte_learn._io.cells import Cells
 
 _MOST_LEVELS = 200
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d.*)?")
 
 
 class Term(NamedTuple):
@@ -28,11 +28,8 @@ class Term(NamedTuple):
     @property
     def key(self) -> str:
         """The name for programs, as R writes it."""
-        return (
-            f"{self.covariate}_missing"
-            if self.is_missing
-            else f"{self.covariate}{self.level or ''}"
-        )
+        ending = "_missing" if self.is_missing else self.level or ""
+        return f"{self.covariate}{ending}"
 
     @property
     def label(self) -> str:
@@ -42,36 +39,36 @@ class Term(NamedTuple):
 
 
 def as_dates(column: pd.Series) -> pd.Series | None:
-    """Return a column that holds dates, or their ISO text, with a dtype of dates."""
-    if column.dtype.kind == "M":
-        return column
-    if column.dtype.kind not in "OU" or isinstance(column.dtype, pd.CategoricalDtype):
-        return None
-    known = column.dropna()
-    if len(known) and all(_ISO_DATE.fullmatch(str(value)) for value in pd.unique(known)):
-        texts = [
-            None if pd.isna(value) else datetime.datetime.fromisoformat(str(value))
-            for value in column
-        ]
-        naive = [moment and moment.replace(tzinfo=None) for moment in texts]
-        return pd.Series(np.array(naive, "M8[us]"), column.index)
-    return None
+    """Return a column that holds dates, in any type or as text, with a dtype of dates."""
+    dates = dates_of(column)
+    return None if dates is None else pd.Series(dates.to_numpy(), column.index)
+
+
+def _has_levels(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype) or is_text(column)
+
+
+def has_too_many_levels(column: pd.Series) -> bool:
+    """Tell whether a covariate has more labels than `terms_of` makes indicators for."""
+    if not _has_levels(column) or len(Cells.of(column).distinct) <= _MOST_LEVELS:
+        return False
+    column = typed(column, is_label=True)
+    return _has_levels(column) and column.nunique() > _MOST_LEVELS
 
 
 def as_numbers(name: Hashable, column: pd.Series) -> Array | None:
     """Return floats, with dates and durations in days; or None for text and categories."""
-    column = decoded(column)
-    if isinstance(column.dtype, pd.CategoricalDtype):
+    return _numbers_in(name, typed(column.rename(name)))
+
+
+def _numbers_in(name: Hashable, column: pd.Series) -> Array | None:
+    if _has_levels(column):
         return None
-    if (dates := as_dates(column)) is not None:
-        return np.asarray(Dates.of_typed(dates).local / SECONDS_A_DAY)
-    kind = pd.api.types.infer_dtype(column)
-    if kind.startswith("timedelta"):
-        return np.asarray(
-            (pd.to_timedelta(column) / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan)
-        )
-    if kind in ("string", "mixed", "mixed-integer"):
-        return None
+    if column.dtype.kind == "M":
+        return Dates.of_typed(column).days
+    if pd.api.types.infer_dtype(column).startswith("timedelta"):
+        days = pd.to_timedelta(column) / pd.Timedelta(days=1)
+        return np.asarray(days.to_numpy(float, na_value=np.nan))
     known = column.notna().to_numpy()
     if known.all():
         return Column.of(f"covariate {name!r}", column).finite()
@@ -82,32 +79,55 @@ def as_numbers(name: Hashable, column: pd.Series) -> Array | None:
 
 def terms_of(name: Hashable, column: pd.Series) -> list[Term]:
     """Return a covariate's number or an indicator for each level, then one for missing values."""
-    missing, numbers = column.isna().to_numpy(), as_numbers(name, column)
-    if numbers is not None:
-        terms = [Term(name, numbers)]
+    written = column.rename(name)
+    column = typed(written)
+    numbers = _numbers_in(name, column)
+    if numbers is None:
+        warn_of_spellings(Cells.of(written))
+        terms = _indicators(name, column)
     else:
-        if not isinstance(column.dtype, pd.CategoricalDtype):
-            column = decoded(column).astype(str).mask(missing).astype("category")
-        levels = column.cat.remove_unused_categories().cat
-        Cells.of(pd.Series(levels.categories, name=name)).require_values()
-        if len(levels.categories) > _MOST_LEVELS:
-            raise ValueError(
-                f"The covariate {name!r} is text with {len(levels.categories):,} levels "
-                f"({listing(levels.categories)}). If it holds numbers, convert it; if it is a "
-                "label, leave it out or merge its levels."
-            )
-        codes = levels.codes.to_numpy()
-        terms = [
-            Term(name, 1.0 * (codes == j), str(level)) for j, level in enumerate(levels.categories)
-        ]
-    return [*terms, Term(name, 1.0 * missing, is_missing=True)] if missing.any() else terms
+        terms = [Term(name, numbers)]
+    missing = column.isna().to_numpy()
+    if missing.any():
+        terms.append(Term(name, 1.0 * missing, is_missing=True))
+    return terms
+
+
+def _indicators(name: Hashable, column: pd.Series) -> list[Term]:
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        column = pd.Series(Cells.of(column).labels(), dtype=object).astype("category")
+    column = column.cat.remove_unused_categories()
+    levels = column.cat.categories
+    if len(levels) > _MOST_LEVELS:
+        raise ValueError(
+            f"The covariate {name!r} is text with {len(levels):,} levels ({listing(levels)}), "
+            f"over the limit of {_MOST_LEVELS}. Leave it out or merge its levels. A matcher's "
+            f"{option('exact')} takes any number of them."
+        )
+    codes = column.cat.codes.to_numpy()
+    return [Term(name, 1.0 * (codes == j), str(level)) for j, level in enumerate(levels)]
+
+
+def distinct_keys(terms: list[Term]) -> list[str]:
+    """Return the terms' keys. Where level 1 of dx meets a column dx1, the second is dx1.1."""
+    taken = {term.key for term in terms}
+    keys: dict[str, None] = {}
+    for term in terms:
+        key = term.key
+        repeat = 0
+        while key in keys or (repeat and key in taken):
+            repeat += 1
+            key = f"{term.key}.{repeat}"
+        keys[key] = None
+    return list(keys)
 
 
 def filled(terms: list[Term], rows: Array | slice = slice(None)) -> Array:
     """Return the terms side by side. A missing number takes the mean of the known in ``rows``."""
     matrix = np.array([term.values for term in terms]).T
     for column in matrix.T:
-        if (missing := np.isnan(column)).any():
+        missing = np.isnan(column)
+        if missing.any():
             known = column[rows][~missing[rows]]
             column[missing] = known.mean() if len(known) else 0.0
     return matrix

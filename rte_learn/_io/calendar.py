@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rte_learn._base.columns import listing
+from rte_learn._base.columns import listing, without_arrow
 from rte_learn._base.types import Array
+from rte_learn._base.vocabulary import option
 from rte_learn._base.warn import warn
 from rte_learn._io.cells import Cells, is_missing
 from rte_learn.exceptions import DataWarning
@@ -82,7 +83,8 @@ class Dates(NamedTuple):
             values = naive.to_numpy("M8[us]", na_value=np.datetime64("NaT"))
             return np.asarray((values - np.datetime64(0, "us")) / np.timedelta64(1, "s"))
 
-        if "date32" in str(column.dtype) or column.dt.tz is None:
+        column = without_arrow(column)
+        if column.dt.tz is None:
             return cls(seconds(column), np.full(len(column), np.nan))
         local = seconds(column.dt.tz_localize(None))
         return cls(local, local - seconds(column.dt.tz_convert(None)))
@@ -100,6 +102,15 @@ class Dates(NamedTuple):
             if (ahead := moment.utcoffset()) is not None:
                 offset[place] = ahead.total_seconds()
         return cls(local[column.codes], offset[column.codes])
+
+    @property
+    def days(self) -> Array:
+        """The dates in days from 1970."""
+        return self.local / SECONDS_A_DAY
+
+    def to_numpy(self) -> Array:
+        """Return the dates as the clock on the wall showed them."""
+        return np.asarray(np.round(self.local * 1e6).astype("M8[us]"))
 
     @property
     def whole_days(self) -> bool:
@@ -147,7 +158,7 @@ def read_dates(columns: list[Cells], dayfirst: bool | None) -> tuple[list[Dates]
             column.refuse(
                 lambda cell: len({_moment(cell, o) for o in readings}) > 1,
                 f"dates that can be read {' or '.join(readings)}",
-                "Give dayfirst=True (--dayfirst) if the day comes before the month, or "
+                "Give the reader dayfirst=True (--dayfirst) if the day comes before the month, or "
                 "dayfirst=False (--no-dayfirst) if not. Or write the dates as 2024-01-31.",
             )
     if len(typed) > 1:
@@ -167,11 +178,20 @@ def has_short_year(cell: object) -> bool:
 
 def refuse_odd_dates(columns: list[Cells], dayfirst: bool | None, *, gaps: bool = True) -> None:
     """Raise for cells that are no dates, in any order or in the usual one."""
+    if gaps:
+        fault = "values that are not dates"
+        advice = f"name a word for unknown or never in {option('missing_value')}."
+    else:
+        fault = "values that are empty or are not dates"
+        advice = (
+            "give a censored subject the last date seen. If another column has that, name both, "
+            f"as in {option('end', 'died_on,last_seen')}."
+        )
     for column in columns:
         column.refuse(
             lambda cell: not readings_of(cell) and not (gaps and is_missing(cell)),
-            "values that are empty or are not dates",
-            "Write each as 2024-01-31. For a censored subject, give the last date seen.",
+            fault,
+            f"Write each as 2024-01-31, and {advice}",
         )
     orders = list(_BY_ORDER) if dayfirst is None else [_DAY if dayfirst else _MONTH]
     usual = min(orders, key=lambda o: sum(not _moment(x, o) for c in columns for x in c.distinct))

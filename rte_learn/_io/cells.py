@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -20,6 +20,7 @@ from rte_learn.exceptions import DataWarning
 Cell: TypeAlias = str | float
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "."})
 FLAG_WORDS = {"true": 1, "false": 0, "yes": 1, "no": 0}
+_TRUTH = {"true": 1.0, "false": 0.0}
 NO_RESULT = "a formula with no saved result"
 STAND_IN_RESULT = "a formula that was never calculated"
 _NOT_CALCULATED = frozenset({NO_RESULT, STAND_IN_RESULT})
@@ -84,6 +85,12 @@ def number(cell: Cell, mark: str) -> float | None:
     return float((cell.replace(match[1], "") if match[1] else cell).replace(",", "."))
 
 
+def numbers_of(cell: Cell) -> set[float]:
+    """Return the numbers that a cell could stand for."""
+    found = {number(cell, mark) for mark in MARKS} | {_TRUTH.get(str(cell).lower())}
+    return {value for value in found if value is not None and value == value}
+
+
 @dataclass(frozen=True, eq=False)
 class Cells:
     """One column of a file or a frame. Each distinct cell is read once."""
@@ -91,6 +98,7 @@ class Cells:
     name: Hashable
     codes: Array
     distinct: list[Cell]
+    written: Sequence[Any]  # each of those before it was tidied
     lines: pd.Index
     value_labels: dict[Cell, str] = field(default_factory=dict)
     integers: bool = False  # then the cells are digits, and need no further look
@@ -102,15 +110,21 @@ class Cells:
             codes, found = pd.factorize(decoded(column), use_na_sentinel=False)
         except TypeError:  # lists, say
             codes, found = pd.factorize(column.astype(str))
-        values = np.asarray(found) if found.dtype == np.float32 else found.tolist()
-        if integers := isinstance(found.dtype, np.dtype) and found.dtype.kind in "iu":
+        values: Any = np.asarray(found) if found.dtype == np.float32 else found.tolist()
+        integers = isinstance(found.dtype, np.dtype) and found.dtype.kind in "iu"
+        if integers:
             cells: list[Cell] = list(map(str, values))
         elif _is_tidy_text(values):
             cells = list(values)
         else:
             cells = [c if isinstance(c, float) else tidy(c) for c in map(as_cell, values)]
         labels = {as_cell(code): tidy(label) for code, label in (value_labels or {}).items()}
-        return cls(column.name, codes, cells, column.index, labels, integers)
+        return cls(column.name, codes, cells, values, column.index, labels, integers)
+
+    def was_tidied(self) -> bool:
+        """Tell whether some text was blank, or had something that `tidy` takes off."""
+        both = zip(self.written, self.distinct, strict=True)
+        return any(isinstance(text, str) and (text != cell or not text) for text, cell in both)
 
     def shown(self, cell: Cell) -> str:
         """Return a cell's value label, or else its text."""

@@ -93,6 +93,12 @@ def _long_integers(column: Any) -> Array | None:
     return np.array(values, float if nulls else np.int64)
 
 
+def _is_category(kind: Any) -> bool:
+    """Tell a declared category, in the types of pandas, Arrow or Polars."""
+    in_polars = type(kind).__name__ in ("Categorical", "Enum")
+    return in_polars or hasattr(kind, "index_type") or isinstance(kind, pd.CategoricalDtype)
+
+
 def with_own_types(frame: pd.DataFrame, table: Any) -> pd.DataFrame:
     """Give back to a frame what its columns lost on the way from another library's table."""
     stored = getattr(getattr(table, "schema", None), "metadata", None) or {}
@@ -106,11 +112,7 @@ def with_own_types(frame: pd.DataFrame, table: Any) -> pd.DataFrame:
         zone = getattr(kind, "tz", None) or getattr(kind, "time_zone", None)
         if zone and not isinstance(frame[name].dtype, pd.DatetimeTZDtype):
             frame[name] = pd.to_datetime(frame[name], utc=True).dt.tz_convert(zone)
-        elif (
-            name in categories
-            or hasattr(kind, "index_type")
-            or isinstance(kind, pd.CategoricalDtype)
-        ):
+        elif name in categories or _is_category(kind):
             frame[name] = frame[name].astype("category")
         elif frame[name].dtype == float and (exact := _long_integers(column)) is not None:
             frame[name] = exact
