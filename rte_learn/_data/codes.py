@@ -12,40 +12,33 @@ from rte_learn._base.vocabulary import count, option
 from rte_learn._base.warn import warn
 from rte_learn.exceptions import DataWarning
 
-SETTLED = "rte_learn_settled"  # in a frame's attrs: the columns whose codes were dealt with
 _HIGH = re.compile(r"9+[789](\.9+)?|8{3,}|7{3,}|9+\.9+")
 _LOW = re.compile(r"-(1|[789]|9+[789](\.9+)?|8{2,}|7{2,})")
-_DATES = np.array(
-    ["0001-01-01", "1582-10-14", "1753-01-01", "1800-01-01", "1899-12-30", "1899-12-31", (
-        "1900-01-01"
-    ),
-     "1901-01-01", "1904-01-01", "1960-01-01", "1970-01-01", "2099-12-31", "2100-01-01", (
-         "2999-12-31"
-     ),
-     "3000-01-01", "9999-01-01", "9999-09-09", "9999-12-31"], "M8[D]"
-).astype(float)  # fmt: skip
+_USUAL_DATES = """
+    0001-01-01 1582-10-14 1753-01-01 1800-01-01 1899-12-30 1899-12-31 1900-01-01 1901-01-01
+    1904-01-01 1960-01-01 1970-01-01 2099-12-31 2100-01-01 2999-12-31 3000-01-01 9999-01-01
+    9999-09-09 9999-12-31
+"""
+_DAYS = np.array(_USUAL_DATES.split(), "M8[D]").astype(float)
 _FAR_DAYS = 730, 3650  # a date is never far within the first, and always beyond the second
+_FEW_ROWS = 5  # too few to show a pattern
 
 
-def _outermost(values: Array, is_code: Callable[[float], bool]) -> tuple[list[float], Array]:
-    """Return the run of codes at the upper end, and the values below them."""
-    codes = []
-    while len(values) and is_code(top := float(values.max())):
-        codes.append(top)
-        values = values[values < top]
-    return codes, values
-
-
-def _far(
+def _far_codes(
     values: Array, is_code: Callable[[float], bool], reach: Callable[[Array], float]
 ) -> list[float]:
     """Return the codes at the upper end that stand further than ``reach`` from the rest."""
-    codes = _outermost(values, is_code)[0]
-    for last in range(len(codes), 0, -1):
-        rest = values[values < codes[last - 1]]
-        if len(rest) and np.ptp(rest) and codes[last - 1] - rest.max() > reach(rest):
-            return codes[:last]
-    return []
+    codes = []  # from the largest down
+    below = values
+    while len(below) and is_code(float(below.max())):
+        codes.append(float(below.max()))
+        below = below[below < codes[-1]]
+    while codes:
+        rest = values[values < codes[-1]]
+        if len(rest) and np.ptp(rest) and codes[-1] - rest.max() > reach(rest):
+            break
+        codes.pop()
+    return codes
 
 
 def _warn_of_far_numbers(name: Hashable, column: pd.Series) -> None:
@@ -55,31 +48,31 @@ def _warn_of_far_numbers(name: Hashable, column: pd.Series) -> None:
         return
     values = values[np.isfinite(values)].astype(float)
 
-    def steps(rest: Array) -> float:  # below values that are never negative, a few steps are far
-        return (
-            3 * float(np.median(np.diff(np.unique(rest))))
-            if rest.max() <= 0
-            else float(np.ptp(rest))
-        )
+    def reach_above(rest: Array) -> float:
+        return float(np.ptp(rest)) / 2
 
-    high = _far(
-        values, lambda v: bool(_HIGH.fullmatch(f"{v:.7g}")), lambda rest: float(np.ptp(rest)) / 2
-    )
-    low = _far(-values, lambda v: bool(_LOW.fullmatch(f"{-v:.7g}")), steps)
+    def reach_below(negated: Array) -> float:
+        if negated.max() > 0:
+            return float(np.ptp(negated))
+        # Below values that are never negative, a few steps are far.
+        return 3 * float(np.median(np.diff(np.unique(negated))))
+
+    high = _far_codes(values, lambda value: bool(_HIGH.fullmatch(f"{value:.7g}")), reach_above)
+    low = _far_codes(-values, lambda value: bool(_LOW.fullmatch(f"{-value:.7g}")), reach_below)
     for code in [*high, *(-value for value in low)]:
         shown = float(f"{code:.7g}")
         _warn(name, int(shown) if shown.is_integer() else shown, int(np.sum(values == code)))
 
 
 def warn_of_date_codes(name: Hashable, days: Array) -> None:
-    """Warn if a column's first or last date is a usual stand-in. Days count from 1970."""
+    """Warn if a column's first or last date is a usual code. Days count from 1970."""
     days = np.floor(days[np.isfinite(days)])
 
     def reach(rest: Array) -> float:
         return float(np.clip(np.ptp(rest) / 2, *_FAR_DAYS))
 
-    late = _far(days, lambda day: day in _DATES, reach)
-    early = _far(-days, lambda day: -day in _DATES, reach)
+    late = _far_codes(days, lambda day: day in _DAYS, reach)
+    early = _far_codes(-days, lambda day: -day in _DAYS, reach)
     for code in [*late, *(-day for day in early)]:
         _warn(name, str(np.datetime64(int(code), "D")), int(np.sum(days == code)))
 
@@ -91,6 +84,32 @@ def warn_of_codes(name: Hashable, column: pd.Series, labels: Mapping[Any, str]) 
         shown = int(code) if isinstance(code, float) and code.is_integer() else code
         _warn(name, shown, int((column == code).sum()), f"has the label {label!r}")
     _warn_of_far_numbers(name, column[~column.isin(labelled)] if labelled else column)
+
+
+def warn_of_zero_for_never(name: Hashable, times: Array) -> None:
+    """Warn if a column that should be empty where nothing happened seems to hold 0 there."""
+    known = times[~np.isnan(times)]
+    n_zeros = int(np.sum(known == 0))
+    n_ones = int(np.sum(known == 1))
+    keep = f"missing_value={{{name!r}: []}} (--missing-value {name}=)"
+    if n_ones and len(known) >= _FEW_ROWS and n_zeros + n_ones == len(known):
+        warn(
+            f"Column {name!r} has only the values 0 and 1, which were read as times. If it says "
+            "whether and not when, give a column of times in its place. If they are times, and 0 "
+            f"stands for never, give {option('missing_value', {name: 0})} to the reader; if 0 is a "
+            f"time too, {keep}.",
+            DataWarning,
+        )
+        return
+    # Where no cell is empty, something else must stand for never.
+    usual_share = 0.1 if len(known) == len(times) else 0.5
+    if n_zeros >= _FEW_ROWS and n_zeros > usual_share * len(times):
+        warn(
+            f"Column {name!r} has 0 in {n_zeros:,} of {count(len(times), 'row')}, which was read "
+            "as a time. If it stands for never, empty those cells, as the reader does with "
+            f"{option('missing_value', {name: 0})}. If it is a time, give {keep}.",
+            DataWarning,
+        )
 
 
 def _warn(name: Hashable, value: object, rows: int, why: str = "stands far from the rest") -> None:

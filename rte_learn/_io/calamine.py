@@ -13,7 +13,6 @@ import pandas as pd
 from rte_learn._base.extras import require
 from rte_learn._base.types import Array
 from rte_learn._io.cells import Cell, as_cell
-from rte_learn._io.frames import plain_name
 from rte_learn._io.marks import Marks
 from rte_learn._io.rows import (
     LARGEST_NUMBER,
@@ -83,7 +82,7 @@ class Book:
         head = Rows([(*row, *[""] * (width - len(row))) for _, row in found], [n for n, _ in found])
 
         def body(first: int, rows: pd.DataFrame) -> Body:
-            typed = (bool(name) and numeric(plain_name(name)) for name in rows.columns)
+            typed = (bool(name) and numeric(name) for name in rows.columns)
             grid = np.array(values[first - 1 :], dtype=object)
             return list(map(_column, grid.T, typed)), None
 

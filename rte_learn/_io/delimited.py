@@ -45,7 +45,8 @@ def _reader(text: str, sep: str, *, strict: bool) -> Any:
     lines = _lines(text)
     # Where spaces separate, those at the end of a line would make one more cell.
     source = (line.strip(" \r\n") + "\n" for line in lines) if sep == " " else lines
-    return csv.reader(source, delimiter=sep, skipinitialspace=True, strict=strict)
+    skips = regular.skips_spaces(text, sep)
+    return csv.reader(source, delimiter=sep, skipinitialspace=skips, strict=strict)
 
 
 @contextmanager

@@ -13,13 +13,18 @@ import pandas as pd
 
 from rte_learn._base.types import Array
 from rte_learn._io.cells import Cells
-from rte_learn._io.frames import plain_name
+from rte_learn._io.frames import folded_name
 from rte_learn._io.rows import LARGEST_NUMBER, Numeric, Request
 
 _CHUNK_ROWS = 1 << 15
 _MISSING = ["", "NA", "N/A", "#N/A", "NaN", "nan", "NULL"]
 _QUOTE, _NEWLINE = b'"\n'
 _EXACT_CHARACTERS = 15  # pandas' fast parser rounds correctly up to this many digits
+
+
+def skips_spaces(text: str, sep: str) -> bool:
+    """Tell whether spaces after a separator must go. Where they can stay, a warning sees them."""
+    return sep == " " or f'{sep} "' in text or '  "' in text
 
 
 def read_body(
@@ -42,7 +47,7 @@ def read_body(
         j
         for j, name in enumerate(head.columns)
         if j not in kinds
-        and plain_name(name) in request.labels
+        and folded_name(name) in request.labels
         and Cells.of(head.iloc[:, j]).whole_numbers()
     ]
     careful = sizes.max() > _EXACT_CHARACTERS and not _always_exact()
@@ -52,7 +57,7 @@ def read_body(
         # In chunks, which stay in the processor's cache.
         chunks = list(pd.read_csv(
             io.BytesIO(content), sep=sep, header=None, index_col=False, low_memory=False,
-            chunksize=_CHUNK_ROWS, skipinitialspace=True, skip_blank_lines=False,
+            chunksize=_CHUNK_ROWS, skipinitialspace=skips_spaces(body, sep), skip_blank_lines=False,
             keep_default_na=False, na_values=dict.fromkeys(typed, _MISSING),
             dtype={j: object for j in range(head.shape[1]) if j not in typed}, **options,
         ))  # fmt: skip
@@ -119,7 +124,7 @@ def _guess(
     mark, kinds = decimal or ("." if sep == "," else None), {}
     for j, name in enumerate(head.columns):
         cells = Cells.of(head.iloc[:, j])
-        if not name or not numeric(plain_name(name)):
+        if not name or not numeric(name):
             continue
         if mark is None and len(cells.readings) == 1:
             (mark,) = cells.readings

@@ -14,13 +14,13 @@ from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import MARKS
 from rte_learn._base.warn import holding, release, warn
 from rte_learn._io.cells import FLAG_WORDS, MISSING, Cell, number, tidy
-from rte_learn._io.frames import plain_name
+from rte_learn._io.frames import folded_name, plain_name
 from rte_learn._io.source import check_cells
 from rte_learn.exceptions import DataWarning
 
 Row: TypeAlias = Sequence[Cell]
 Expected: TypeAlias = Iterable[Collection[str]]  # sets of names, any of which marks the header
-Numeric: TypeAlias = Callable[[str], bool]  # whether a column of this plain name may be numbers
+Numeric: TypeAlias = Callable[[str], bool]  # whether a column of this name may be numbers
 Body: TypeAlias = tuple[list[Array], str | None]  # columns, and the decimal mark of any floats
 LARGEST_NUMBER = 1e15  # larger ones may be labels, whose last digits a float would lose
 PROBE = 200  # rows in which to look for the header
@@ -36,7 +36,7 @@ class Request(NamedTuple):
     sep: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-    labels: Collection[str] = ()  # plain names that may be integers, if so written to the letter
+    labels: Collection[str] = ()  # folded names that may be integers, if so written to the letter
 
     def refuse_sheet(self) -> None:
         """Raise if a sheet was named, for a format that has none."""
@@ -98,9 +98,9 @@ def count_filled(row: Row) -> int:
 
 def named_row(rows: Sequence[Row], expected: Expected) -> int | None:
     """Return the position of the first row that holds one of the sets of names."""
-    wanted = [{plain_name(tidy(name)) for name in names} for names in expected if names]
+    wanted = [{folded_name(tidy(name)) for name in names} for names in expected if names]
     for position, row in enumerate(rows):
-        found = {plain_name(tidy(cell)) for cell in row}
+        found = {fold(tidy(cell)) for cell in row for fold in (folded_name, plain_name)}
         if any(names <= found for names in wanted):
             return position
     return None

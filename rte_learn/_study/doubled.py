@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,10 @@ from rte_learn._base.columns import is_function, joint, listing
 from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import option
 from rte_learn._base.warn import warn
-from rte_learn._io.cells import Cells, is_missing
+from rte_learn._io.cells import Cells, is_missing, numbers_of
 from rte_learn._study.layout import Layout
 from rte_learn._study.table import Table
-from rte_learn._study.values import numbers_of
+from rte_learn._study.values import could_label_people
 from rte_learn.exceptions import DataWarning
 
 _MOST_ENDPOINTS = 30
@@ -24,6 +24,7 @@ _ENDPOINT = re.compile(r"param|etype|end.?point|outcome|event.?type", re.IGNOREC
 _PLACE = re.compile(
     r"site|cent(er|re)|hospital|clinic|study|cohort|country|region|strat", re.IGNORECASE
 )
+_REPEAT = re.compile(r"rep(eat|etit|lic|s?$)|seed|run|fold|round", re.IGNORECASE)
 _PERSON = re.compile(
     r"(p|pt|pat|participant)?[ _.]?id|(u?subj(ect)?|patient|person)[ _.]?(id|nr|no)?|mrn",
     re.IGNORECASE,
@@ -33,11 +34,9 @@ _PERSON = re.compile(
 def unused(table: Table, layout: Layout) -> list[Hashable]:
     """Return the columns that have no role."""
     names: pd.Index = table.frame.columns
-    used = [
-        name
-        for each in layout.roles.values()
-        for name in (each if isinstance(each, list) else [each])
-    ]
+    used = [layout.second_end]
+    for each in layout.roles.values():
+        used += each if isinstance(each, list) else [each]
     return [name for name in names[~names.duplicated(keep=False)] if name not in used]
 
 
@@ -46,46 +45,48 @@ def starts_column(table: Table, layout: Layout, member: Array) -> Any:
     if layout.time is None:
         return None
     ends = Cells.of(table.series(layout.time)).labels()
-    later = len(member) - len(np.unique(member))
-    stops = set(zip(member.tolist(), ends, strict=True))
+    n_later_rows = len(member) - len(np.unique(member))
+    members = member.tolist()
+    stops = set(zip(members, ends, strict=True))
     for name in unused(table, layout):
         starts = Cells.of(table.series(name)).labels()
-        follows = sum(
-            (m, s) in stops and s != e
-            for m, s, e in zip(member.tolist(), starts, ends, strict=True)
-        )
-        if follows > later / 2 and (starts != ends).mean() > 0.9:
+        rows = zip(members, starts, ends, strict=True)
+        n_following = sum((who, start) in stops and start != end for who, start, end in rows)
+        if n_following > n_later_rows / 2 and (starts != ends).mean() > 0.9:
             return name
     return None
 
 
 def endpoint_column(table: Table, layout: Layout, member: Array) -> Cells | None:
     """Return the column with the fewest values that tells each member's rows apart."""
-    columns = [
-        Cells.of(table.series(name), table.value_labels.get(name)) for name in unused(table, layout)
-    ]
-    few = [c for c in columns if len(c.distinct) <= min(_MOST_ENDPOINTS, len(member) / 2)]
-    apart = [c for c in few if joint(member, c.codes).max() == len(member) - 1]
-    return min(apart, key=lambda column: len(column.distinct), default=None)
+    most_values = min(_MOST_ENDPOINTS, len(member) / 2)
+    found = []
+    for name in unused(table, layout):
+        cells = Cells.of(table.series(name), table.value_labels.get(name))
+        if len(cells.distinct) <= most_values and _all_differ(joint(member, cells.codes)):
+            found.append(cells)
+    return min(found, key=lambda cells: len(cells.distinct), default=None)
+
+
+def _all_differ(codes: Array) -> bool:
+    return bool(codes.max() == len(codes) - 1)
 
 
 def repeating_labels(table: Table, layout: Layout, arm: Array) -> Iterator[tuple[Hashable, Array]]:
     """Yield the unused columns that could label people, some of whom have several rows."""
     for name in unused(table, layout):
         column = table.series(name)
-        if column.dtype.kind in "fmMb" and not (
-            column.dtype.kind == "f" and column.equals(column.round())
-        ):
+        kind = column.dtype.kind
+        if kind in "mMb" or (kind == "f" and not column.equals(column.round())):
             continue
-        codes = (
-            column.astype(str).factorize()[0] if column.dtype == object else column.factorize()[0]
-        )
-        if codes.min() < 0 or not max(2, len(codes) / _MOST_ROWS) <= codes.max() < len(codes) - 1:
+        comparable = column.astype(str) if column.dtype == object else column  # it may hold lists
+        codes = comparable.factorize()[0]
+        has_enough_labels = codes.max() >= max(2, len(codes) / _MOST_ROWS)
+        if not has_enough_labels or _all_differ(codes) or column.isna().any():
             continue
         if is_function(codes, arm):
-            cells = Cells.of(column).distinct
-            fractions = any(value % 1 for cell in cells[:1000] for value in numbers_of(cell))
-            if not fractions and not any(map(is_missing, cells)):
+            cells = Cells.of(column)
+            if could_label_people(cells) and not any(map(is_missing, cells.distinct)):
                 yield name, codes
 
 
@@ -101,12 +102,11 @@ def person_in_cohort(
     """Return a column whose labels repeat with the arm, and with the outcome or the covariates."""
     candidates = list(repeating_labels(table, layout, treated))
     alike = list(kept_alike) if candidates else []
-    same_arm = treated.mean() ** 2 + (1 - treated.mean()) ** 2
+    chance_of_same_arm = treated.mean() ** 2 + (1 - treated.mean()) ** 2
     for name, codes in candidates:
-        telling = same_arm ** (len(codes) - codes.max() - 1) < _CHANCE or _PERSON.fullmatch(
-            str(name)
-        )
-        if telling and any(is_function(codes, values) for values in alike):
+        n_repeats = len(codes) - codes.max() - 1
+        is_telling = chance_of_same_arm**n_repeats < _CHANCE or _PERSON.fullmatch(str(name))
+        if is_telling and any(is_function(codes, values) for values in alike):
             return name
     return None
 
@@ -115,7 +115,10 @@ def person_in_intervals(table: Table, layout: Layout, start: Array, end: Array) 
     """Return a column whose labels repeat on rows that follow each other without a gap."""
     for name, codes in repeating_labels(table, layout, np.zeros(len(start), bool)):
         order = np.lexsort((end, start, codes))
-        abuts = (start[order][1:] == end[order][:-1])[np.diff(codes[order]) == 0]
+        is_same_label = np.diff(codes[order]) == 0
+        earlier = order[:-1][is_same_label]
+        later = order[1:][is_same_label]
+        abuts = start[later] == end[earlier]
         if abuts.mean() > 0.9 and (len(abuts) > 2 or _PERSON.fullmatch(str(name))):
             return name
     return None
@@ -131,25 +134,45 @@ def person_advice(name: Hashable) -> str:
 
 def splitting_column(table: Table, layout: Layout, place: Array) -> Hashable:
     """Return a column that splits every set with several treated subjects into complete ones."""
-    sets, treated = pd.factorize(place // 2)[0], place % 2
-    several = np.bincount(sets, treated) > 1
-    if not several.any():
+    sets = pd.factorize(place // 2)[0]
+    treated = place % 2
+    has_several = np.bincount(sets, treated) > 1
+    if not has_several.any():
         return None
     for name in unused(table, layout):
         part = joint(sets, Cells.of(table.series(name)).codes)
-        share = np.bincount(part, treated) / np.bincount(part)
-        parts = np.bincount(sets[np.unique(part, return_index=True)[1]])
-        if ((share > 0) & (share < 1)).all() and (parts[several] > 1).all():
+        share_treated = np.bincount(part, treated) / np.bincount(part)
+        has_both_arms = (share_treated > 0) & (share_treated < 1)
+        first_rows = np.unique(part, return_index=True)[1]
+        n_parts = np.bincount(sets[first_rows])
+        if has_both_arms.all() and (n_parts[has_several] > 1).all():
             return name
     return None
 
 
-def restart_advice(layout: Layout, name: Hashable) -> str:
-    """Return the advice for labels that start afresh at each site."""
-    return (
-        f"Column {name!r} splits the sets into smaller complete ones: if the labels start afresh "
-        f"for each of its values, give {option('pair', [name, *layout.pair])}."
+def splitting_advice(layout: Layout, name: Hashable, endpoints: Cells | None = None) -> str:
+    """Return the readings of sets that a column splits.
+
+    Keeping the sets whole comes first: splitting them counts repeats as independent.
+    """
+    keep = option("set_weight", "equal")
+    if not layout.matched_sets:
+        keep = f"{option('matched_sets', True)} and {keep}"
+    readings = [
+        f"Column {name!r} splits the sets into smaller complete ones. If the rows of a set belong "
+        f"together, as repeated runs on one problem do, each set must count once: give {keep}."
+    ]
+    if endpoints is not None and not _is_place_or_repeat(endpoints.name):
+        readings.append(_endpoint_advice(endpoints))
+    readings.append(
+        f"Only if the labels start afresh for each value of {name!r}, so that the parts have "
+        f"nothing in common, give {option('pair', [name, *layout.pair])}."
     )
+    return " ".join(readings)
+
+
+def _is_place_or_repeat(name: Hashable) -> bool:
+    return bool(_PLACE.search(str(name)) or _REPEAT.match(str(name)))
 
 
 def _endpoint_advice(column: Cells) -> str:
@@ -170,42 +193,59 @@ def check_one_endpoint(table: Table, layout: Layout, member: Array, time: Array)
         raise ValueError(f"{found} {_endpoint_advice(column)}")
     # Visits follow each other in one order, and not everyone has them all.
     order = np.lexsort((column.codes, member))
-    steps = np.diff(time[order])[np.diff(member[order]) == 0]
-    in_order = all(map(numbers_of, column.distinct)) and ((steps >= 0).all() or (steps <= 0).all())
-    if steps.any() and not in_order and np.mean(np.bincount(member) == len(column.distinct)) > 0.8:
+    is_same_member = np.diff(member[order]) == 0
+    steps = np.diff(time[order])[is_same_member]
+    is_monotone = (steps >= 0).all() or (steps <= 0).all()
+    are_visits = is_monotone and all(map(numbers_of, column.distinct))
+    share_with_all = np.mean(np.bincount(member) == len(column.distinct))
+    if steps.any() and not are_visits and share_with_all > 0.8:
         warn(f"{found} They were read as one history. {_endpoint_advice(column)}", DataWarning)
 
 
-def likely_cause(table: Table, layout: Layout, place: Array) -> str:
-    """Return advice if a member's rows look like intervals, endpoints, sites or one person's."""
-    if (name := starts_column(table, layout, place)) is not None:
-        return (
-            f"They look like intervals of one follow-up: give {option('start', name)} and "
+class Cause(NamedTuple):
+    """Advice on why a member has several rows."""
+
+    advice: str = ""
+    covers_sets: bool = False  # whether it already says if the rows can be a matched set
+
+
+def likely_cause(table: Table, layout: Layout, place: Array) -> Cause:
+    """Return advice if a member's rows look like intervals, endpoints, repeats or one person's."""
+    starts = starts_column(table, layout, place)
+    if starts is not None:
+        return Cause(
+            f"They look like intervals of one follow-up: give {option('start', starts)} and "
             f"{option('end', layout.time)} in place of the time."
         )
-    column = endpoint_column(table, layout, place)
-    if column is not None and _ENDPOINT.search(str(column.name)):
-        return _endpoint_advice(column)
-    if layout.subject is None and (name := person_in_sets(table, layout, place)) is not None:
-        return person_advice(name) + ("" if column is None else f" {_endpoint_advice(column)}")
-    causes = []
-    if (name := splitting_column(table, layout, place)) is not None:
-        causes.append(restart_advice(layout, name))
-    if column is not None and not (causes and _PLACE.search(str(column.name))):
-        causes.append(_endpoint_advice(column))
-    return " ".join(causes)
+    endpoints = endpoint_column(table, layout, place)
+    if endpoints is not None and _ENDPOINT.search(str(endpoints.name)):
+        return Cause(_endpoint_advice(endpoints))
+
+    person = person_in_sets(table, layout, place) if layout.subject is None else None
+    if person is not None:
+        or_else = "" if endpoints is None else f" {_endpoint_advice(endpoints)}"
+        return Cause(person_advice(person) + or_else)
+    splitting = splitting_column(table, layout, place)
+    if splitting is not None:
+        return Cause(splitting_advice(layout, splitting, endpoints), covers_sets=True)
+    return Cause("" if endpoints is None else _endpoint_advice(endpoints))
 
 
 def several_rows_advice(table: Table, layout: Layout, member: Array) -> str:
     """Return the advice for a member with several rows."""
-    sets = f"If they are different subjects of a matched set, give {option('matched_sets', True)}."
-    cause = (layout.pair and likely_cause(table, layout, member)) or (
-        f"Correct the labels, or give {option('start')} and {option('end')} if they are intervals "
-        "of one follow-up."
-        if layout.time is not None
-        else "Correct the labels or the intervals."
-    )
-    one_person = (
-        layout.subject is None and layout.pair and person_in_sets(table, layout, member) is not None
-    )
-    return cause if layout.matched_sets or one_person or not layout.pair else f"{cause} {sets}"
+    cause = likely_cause(table, layout, member) if layout.pair else Cause()
+    if cause.advice:
+        advice = cause.advice
+    elif layout.time is None:
+        advice = "Correct the labels or the intervals."
+    else:
+        advice = (
+            f"Correct the labels, or give {option('start')} and {option('end')} if they are "
+            "intervals of one follow-up."
+        )
+    if layout.matched_sets or cause.covers_sets or not layout.pair:
+        return advice
+    if layout.subject is None and person_in_sets(table, layout, member) is not None:
+        return advice
+    sets = option("matched_sets", True)
+    return f"{advice} If they are different subjects of a matched set, give {sets}."

@@ -9,9 +9,9 @@ from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import option
 from rte_learn._base.warn import warn
 from rte_learn._data.log import Log
-from rte_learn._io.cells import FLAG_WORDS, Cell, Cells, is_missing
+from rte_learn._io.cells import FLAG_WORDS, Cell, Cells, is_missing, numbers_of
 from rte_learn._study.layout import Layout, listed
-from rte_learn._study.values import matching, numbers_of
+from rte_learn._study.values import matching
 from rte_learn.exceptions import DataWarning
 
 UNKNOWN, CENSORED, EVENT, COMPETING = -1, 0, 1, 2

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from rte_learn._base.vocabulary import EQUAL, INCOMPLETE, SET_WEIGHTS, check_choice, option
+from rte_learn._base.vocabulary import EQUAL, INCOMPLETE, SET_WEIGHTS, Default, check_choice, option
 
 _ROLES = ("pair", "arm", "time", "start", "end", "event", "treated_at")
 
@@ -28,7 +28,8 @@ class Layout:
     time: Hashable = None
     event: Hashable = None
     start: Hashable = None
-    end: Hashable = None
+    end: Any = None
+    second_end: Hashable = None  # `resolved` parts two ends: this one serves where end is empty
     unit: str | None = None
     dayfirst: bool | None = None
     event_value: object = None
@@ -40,7 +41,7 @@ class Layout:
     matched_sets: bool = False
     incomplete: str = "raise"
     missing_value: object = None
-    set_weight: str = EQUAL
+    set_weight: str | Default = EQUAL
     treated_at: Hashable = None
     clock: str = "own"
     own_times: bool = False
@@ -55,26 +56,55 @@ class Layout:
         """Whether the table has a row for each subject."""
         return bool(self.roles) or self.treated is not None or self.control is not None
 
+    @property
+    def chose_set_weight(self) -> bool:
+        """Whether the user has said how sets are weighted, which settles the doubts about that."""
+        return not isinstance(self.set_weight, Default)
+
+    @property
+    def has_span(self) -> bool:
+        """Whether the times come from a start and an end."""
+        return self.start is not None or self.end is not None
+
     def check(self, *, paired: bool = True, several: bool = False) -> None:
         """Raise unless the arguments go together. A cohort is not yet ``paired``.
 
         Among ``several`` arms, none is the treated one.
         """
-        for name, choices in (
-            ("incomplete", INCOMPLETE),
-            ("set_weight", SET_WEIGHTS),
-            ("clock", ("own", "shared")),
-        ):
-            check_choice(name, getattr(self, name), choices)
+        check_choice("incomplete", self.incomplete, INCOMPLETE)
+        if self.chose_set_weight:
+            check_choice("set_weight", self.set_weight, SET_WEIGHTS)
+        check_choice("clock", self.clock, ("own", "shared"))
         if self.set_weight == "treated" and not self.is_long:
             raise ValueError(f"{option('set_weight')} goes with the sets of a long table.")
         if not isinstance(self.where, Mapping | None):
             raise ValueError("where must map columns to values, such as {'PARAMCD': 'OS'}.")
-        spans = self.start is not None or self.end is not None
+        self._check_times(paired)
+        if not paired and (self.pair is not None or self.matched_sets or self.incomplete == "keep"):
+            raise ValueError(
+                "Matching makes the pairs, so it goes with none of --pair, --matched-sets and "
+                f"--incomplete keep. For several controls, give the matcher {option('n_controls')}."
+            )
+        if self.columns is not None and (len(listed(self.columns)) != 4 or self.is_long):
+            raise ValueError(
+                f"{option('columns')} names the four columns of a table with a row for each pair, "
+                "as time1, event1, time2, event2, and goes with no option for a long table."
+            )
+        if self.is_long or several or not paired:
+            needed = self._needed(paired, several)
+            absent = [option(name) for name in needed if getattr(self, name) is None]
+            if absent:
+                raise ValueError(f"A long table also needs {', '.join(absent)}.")
+        if len(listed(self.subject)) > (1 if self.is_long else 2):
+            raise ValueError(
+                f"{option('subject')} names one column, or in a wide table one for each arm."
+            )
+
+    def _check_times(self, paired: bool) -> None:
         both = f"{option('start')} and {option('end')}"
-        if spans and self.time is not None:
+        if self.has_span and self.time is not None:
             raise ValueError(f"Give {option('time')}, or {both}, but not both.")
-        if self.clock == "shared" and not (spans and paired):
+        if self.clock == "shared" and not (self.has_span and paired):
             raise ValueError(
                 f"{option('clock', 'shared')} goes with pairs that have {both}. In a cohort, use "
                 f"{option('treated_at')}."
@@ -83,33 +113,31 @@ class Layout:
             raise ValueError(
                 f"{option('treated_at')} goes with the matching of a cohort, by {option('on')}."
             )
-        if not paired and (self.pair is not None or self.matched_sets or self.incomplete == "keep"):
+        keeps_all_columns = self.covariates is None and not self.is_long
+        may_have_dates = self.has_span or keeps_all_columns or listed(self.covariates)
+        if self.dayfirst is not None and paired and not may_have_dates:
             raise ValueError(
-                "Matching makes the pairs, so it goes with none of --pair, --matched-sets and "
-                f"--incomplete keep. For several controls, give the matcher {option('n_controls')}."
+                f"{option('dayfirst')} goes with the dates in {both}, or in {option('covariates')}."
             )
-        if self.dayfirst is not None and not spans and paired:
-            raise ValueError(f"{option('dayfirst')} goes with the dates in {both}.")
-        if self.columns is not None and (len(listed(self.columns)) != 4 or self.is_long):
-            raise ValueError(
-                f"{option('columns')} names the four columns of a table with a row for each pair, "
-                "as time1, event1, time2, event2, and goes with no option for a long table."
-            )
-        times = ["start", "end"] if spans else ["time"]
-        needed = ["pair", "arm", "treated"] if paired else ["arm", "treated"]
-        if self.treated_at is not None and self.arm is None and self.treated is None:
-            needed = []
+
+    def _needed(self, paired: bool, several: bool) -> list[str]:
+        """Return the arguments without which a long table cannot be read."""
         if several:
             needed = ["pair", "arm"]
-        absent = [
-            option(name) for name in [*needed, *times, "event"] if getattr(self, name) is None
-        ]
-        if absent and (self.is_long or several or not paired):
-            raise ValueError(f"A long table also needs {', '.join(absent)}.")
-        if len(listed(self.subject)) > (1 if self.is_long else 2):
-            raise ValueError(
-                f"{option('subject')} names one column, or in a wide table one for each arm."
-            )
+        elif paired:
+            needed = ["pair", "arm", "treated"]
+        elif self.treated_at is not None and self.arm is None and self.treated is None:
+            needed = []
+        else:
+            needed = ["arm", "treated"]
+        needed += ["start", "end"] if self.has_span else ["time"]
+
+        # Of two ends, the first tells the events. Values of a flag still need their column.
+        may_have_two_ends = len(listed(self.end)) > 1 or "," in str(self.end)
+        values = self.event_value, self.censored_value, self.competing_value
+        if not may_have_two_ends or any(map(listed, values)):
+            needed.append("event")
+        return needed
 
 
 class Later(NamedTuple):

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rte_learn._base.columns import joint, listing
+from rte_learn._base.columns import joint, listing, show
 from rte_learn._base.types import Array
-from rte_learn._base.vocabulary import EQUAL, count, option
+from rte_learn._base.vocabulary import MAX_PAIRS_FROM_SETS, count, option
 from rte_learn._base.warn import warn
 from rte_learn._data.tables import CROSSED_COLUMN, SET_COLUMN, SUBJECT_COLUMNS, WEIGHT_COLUMN
 from rte_learn._io.cells import MISSING, Cells
 from rte_learn._study import assemble, doubled, shared
+from rte_learn._study.covariates import named_covariates
+from rte_learn._study.flags import CENSORED
 from rte_learn._study.layout import Layout
 from rte_learn._study.subjects import Subjects, arms, read_subjects, warn_if_entry_differs
 from rte_learn._study.table import Table
@@ -45,7 +47,9 @@ def pair_up(table: Table, layout: Layout) -> Paired:
     for name in layout.pair:
         kept &= ~unmatched(table, layout, table.cells(name), treated, kept)
     kept &= ~_incomplete(table, layout, codes, labels, treated, kept)
-    table, codes, treated = table.take(kept), codes[kept], treated[kept]
+    table = table.take(kept)
+    codes = codes[kept]
+    treated = treated[kept]
     member = number_members(table, layout, codes, labels, treated)
     members = read_subjects(table, layout, treated, member)
     return partners(members, layout, codes[members.rows], labels)
@@ -54,6 +58,7 @@ def pair_up(table: Table, layout: Layout) -> Paired:
 def partners(members: Subjects, layout: Layout, codes: Array, labels: pd.Index) -> Paired:
     """Pair subjects of two arms, given a number for each one's pair or set."""
     if layout.matched_sets:
+        _refuse_huge_sets(codes, members.treated, labels)
         _check_sets(members, layout, 2 * codes + members.treated)
     rows1, rows2, sets = cross(codes, members.treated)
     if layout.clock == "shared":
@@ -62,15 +67,32 @@ def partners(members: Subjects, layout: Layout, codes: Array, labels: pd.Index) 
     return Paired(members, rows1, rows2, pd.factorize(sets)[0], labels[sets])
 
 
+def _refuse_huge_sets(codes: Array, treated: Array, labels: pd.Index) -> None:
+    """Raise if the sets would give too many pairs: m treated subjects and k controls give m·k."""
+    n_treated = np.bincount(codes, treated)
+    n_controls = np.bincount(codes, ~treated)
+    n_pairs = n_treated * n_controls
+    if n_pairs.sum() > max(MAX_PAIRS_FROM_SETS, len(codes)):
+        largest = n_pairs.argmax()
+        raise ValueError(
+            f"The sets in column {labels.name!r} would give {n_pairs.sum():,.0f} pairs, over the "
+            f"limit of {MAX_PAIRS_FROM_SETS:,}. The set {show(labels[largest])} alone has "
+            f"{n_treated[largest]:,.0f} treated subjects and {n_controls[largest]:,.0f} controls. "
+            f"Check that {option('pair')} names the matched sets, and not a site or a stratum. To "
+            f"make pairs within those, match the cohort with {option('exact')}."
+        )
+
+
 def _on_shared_clocks(paired: Paired) -> Paired:
     """Time each pair from the later of its starts, and leave out those that had ended by then."""
-    members, span = paired.members, paired.members.span
+    members = paired.members
+    span = members.span
     assert span is not None
     sides = np.array([paired.rows1, paired.rows2])
-    present = np.where(sides < 0, sides[::-1], sides)
-    times = np.array(
-        [span.between(span.start[present].max(axis=0), span.end[rows]) for rows in present]
-    )
+    present = np.where(sides < 0, sides[::-1], sides)  # an absent member takes its partner's row
+    time_zero = span.start[present].max(axis=0)
+    times = np.array([span.between(time_zero, span.end[rows]) for rows in present])
+
     kept = (times > 0).all(axis=0)
     if not kept.any():
         raise ValueError(
@@ -78,9 +100,8 @@ def _on_shared_clocks(paired: Paired) -> Paired:
         )
     if not kept.all():
         why = "a member whose follow-up had ended when both had started"
-        members.table.log.leave_out(
-            len(members.rows) - len(np.unique(present[:, kept])), f"of pairs with {why}"
-        )
+        n_members_kept = len(np.unique(present[:, kept]))
+        members.table.log.leave_out(len(members.rows) - n_members_kept, f"of pairs with {why}")
         warn(
             f"Left out {count(int(np.sum(~kept)), 'pair')} with {why}: "
             f"{listing(paired.labels[~kept])}.",
@@ -88,21 +109,16 @@ def _on_shared_clocks(paired: Paired) -> Paired:
         )
     members.table.log.shared_clock = True
     rows1, rows2 = sides[:, kept]
-    return Paired(
-        members,
-        rows1,
-        rows2,
-        pd.factorize(paired.sets[kept])[0],
-        paired.labels[kept],
-        list(times[:, kept]),
-    )
+    sets = pd.factorize(paired.sets[kept])[0]
+    return Paired(members, rows1, rows2, sets, paired.labels[kept], list(times[:, kept]))
 
 
 def pair_labels(table: Table, layout: Layout) -> tuple[Array, pd.Index]:
     """Return a number for each row's pair, in order of appearance, and the pairs' labels."""
     columns = {name: table.codes(name) for name in layout.pair}
     codes = joint(*(own for own, _ in columns.values()))
-    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+    highest_so_far = np.maximum.accumulate(codes)
+    firsts = np.flatnonzero(np.diff(highest_so_far, prepend=-1))
     parts = [table.label_values(name, cells, firsts) for name, (_, cells) in columns.items()]
     if len(parts) == 1:
         return codes, pd.Index(parts[0], name=layout.pair[0], tupleize_cols=False)
@@ -121,7 +137,8 @@ def unmatched(table: Table, layout: Layout, cells: Cells, treated: Array, kept: 
     odd = {text for text in texts if not text.isdigit()}
     words = {text for text in odd if text.lower() in _NO_LABEL}
     numbers = {text for text in odd if text.removesuffix(".0").removeprefix("-").isdigit()}
-    marks, doubtful = {""}, set[str]()
+    marks = {""}  # what stands for no label
+    doubtful: set[str] = set()
     if odd <= words | numbers | {""}:
         marks |= words
     else:
@@ -203,16 +220,18 @@ def _check_sets(members: Subjects, layout: Layout, place: Array) -> None:
         return
     if layout.subject is None and _has_doubled_subjects(members, layout, place):
         return
-    table, treated = members.table, np.bincount(place[members.treated])
-    if (name := doubled.splitting_column(table, layout, place)) is not None:
+    if _confirms_sets(layout):
+        return
+    splitting = doubled.splitting_column(members.table, layout, place)
+    if splitting is not None:
+        advice = doubled.splitting_advice(layout, splitting)
+        warn(f"Some matched sets hold several treated subjects. {advice}", MatchedSetsWarning)
+        return
+    n_treated = np.bincount(place[members.treated])
+    fewest = n_treated[n_treated > 0].min()
+    if fewest < n_treated.max() and not layout.chose_set_weight:
         warn(
-            "Some matched sets hold several treated subjects. "
-            f"{doubled.restart_advice(layout, name)}",
-            MatchedSetsWarning,
-        )
-    elif layout.set_weight is EQUAL and (fewest := treated[treated > 0].min()) < treated.max():
-        warn(
-            f"The sets in {listing(layout.pair)} hold from {fewest} to {treated.max()} treated "
+            f"The sets in {listing(layout.pair)} hold from {fewest} to {n_treated.max()} treated "
             "subjects, and each set was counted once. For the effect on the treated, which "
             f"counts each of them once, give {option('set_weight', 'treated')}; to keep this, "
             f"{option('set_weight', 'equal')}.",
@@ -220,90 +239,130 @@ def _check_sets(members: Subjects, layout: Layout, place: Array) -> None:
         )
 
 
+def _confirms_sets(layout: Layout) -> bool:
+    """Tell whether the user has said that each set, as it is labelled, counts once."""
+    return layout.chose_set_weight and layout.set_weight == "equal"
+
+
 def _has_doubled_subjects(members: Subjects, layout: Layout, place: Array) -> bool:
     """Head off sets whose rows are one subject's intervals, endpoints or history."""
-    table, sizes = members.table, np.bincount(place)[place]
-    name = f"Name the subjects with {option('subject')}."
-    if layout.time is None:
-        start, end = (table.cells(column).labels() for column in (layout.start, layout.end))
-        going_on = (members.status == 0) & (start != end)
-        if set(zip(place[going_on], end[going_on], strict=True)) & set(
-            zip(place, start, strict=True)
-        ):
+    table = members.table
+    span = members.span
+    if span is not None:
+        goes_on = (members.status == CENSORED) & (span.start != span.end)
+        stops = set(zip(place[goes_on], span.end[goes_on], strict=True))
+        if not stops.isdisjoint(zip(place, span.start, strict=True)):
             raise ValueError(
                 "In some matched sets one row starts where another ends, so they could be one "
-                f"subject or two. {name}"
+                f"subject or two. Name the subjects with {option('subject')}."
             )
+
     # Endpoints double the rows in both arms alike, which matching seldom does.
-    suspect = sizes.min() > 1 or doubled.starts_column(table, layout, place) is not None
-    suspect = suspect or doubled.person_in_sets(table, layout, place) is not None
-    cause = doubled.likely_cause(table, layout, place) if suspect else ""
-    if cause:
+    is_suspect = (
+        np.bincount(place)[place].min() > 1
+        or doubled.starts_column(table, layout, place) is not None
+        or doubled.person_in_sets(table, layout, place) is not None
+    )
+    cause = doubled.likely_cause(table, layout, place) if is_suspect else doubled.Cause()
+    if not cause.advice:
+        return False
+    if not cause.covers_sets:
         warn(
-            f"The rows of each matched set were read as different subjects. {cause} If they are "
-            f"different subjects, say so: {name[0].lower()}{name[1:]}",
+            f"The rows of each matched set were read as different subjects. {cause.advice} If they "
+            f"are different subjects, say so: name the subjects with {option('subject')}.",
             DataWarning,
         )
-    return bool(cause)
+    elif not _confirms_sets(layout):
+        warn(f"The rows of each matched set were kept together. {cause.advice}", DataWarning)
+    return True
 
 
 def cross(codes: Array, treated: Array) -> tuple[Array, Array, Array]:
     """Return every treated member with every control of its set, and the set's code."""
-    present = np.bincount(codes) > 0
-    sides = []
-    for arm in (treated, ~treated):
-        rows = np.flatnonzero(arm)
-        sizes = np.bincount(codes[rows], minlength=len(present))
-        # Where a set lacks this arm, it starts at the −1 that stands for an absent member.
-        starts = np.where(sizes > 0, np.cumsum(sizes) - sizes, -1)
-        sides.append(
-            (
-                np.append(rows[np.argsort(codes[rows], kind="stable")], -1),
-                starts,
-                np.maximum(sizes, 1),
-            )
-        )
-    (rows1, starts1, m), (rows2, starts2, k) = sides
-    sizes = m * k * present
-    sets = np.repeat(np.arange(len(sizes)), sizes)
-    first, second = np.divmod(np.arange(len(sets)) - (np.cumsum(sizes) - sizes)[sets], k[sets])
-    return rows1[starts1[sets] + first], rows2[starts2[sets] + second], sets
+    is_present = np.bincount(codes) > 0
+    rows1, starts1, m = _by_set(codes, treated, len(is_present))
+    rows2, starts2, k = _by_set(codes, ~treated, len(is_present))
+
+    # A set's pair number i·k + j joins its treated member i to its control j.
+    n_pairs = m * k * is_present
+    sets = np.repeat(np.arange(len(n_pairs)), n_pairs)
+    first_pair = np.cumsum(n_pairs) - n_pairs
+    i, j = np.divmod(np.arange(len(sets)) - first_pair[sets], k[sets])
+    return rows1[starts1[sets] + i], rows2[starts2[sets] + j], sets
+
+
+def _by_set(codes: Array, in_arm: Array, n_sets: int) -> tuple[Array, Array, Array]:
+    """Return an arm's rows in order of their set, where each set starts among them, and its size.
+
+    A set that lacks the arm has one member, the −1 at the end, which stands for an absent one.
+    """
+    rows = np.flatnonzero(in_arm)
+    sizes = np.bincount(codes[rows], minlength=n_sets)
+    starts = np.where(sizes > 0, np.cumsum(sizes) - sizes, -1)
+    in_order = rows[np.argsort(codes[rows], kind="stable")]
+    return np.append(in_order, -1), starts, np.maximum(sizes, 1)
 
 
 def pair_table(paired: Paired, layout: Layout, *, check_subjects: bool = True) -> pd.DataFrame:
     """Return the pair table, with its sets, subjects and covariates."""
-    members, table = paired.members, paired.members.table
-    rows, sets = (paired.rows1, paired.rows2), paired.sets
-    times = paired.times or [members.time[side] for side in rows]
-    statuses = paired.statuses or [members.status[side] for side in rows]
-    absent = [side < 0 for side in rows]
+    members = paired.members
+    sides = paired.rows1, paired.rows2
+    times = paired.times or [members.time[rows] for rows in sides]
+    statuses = paired.statuses or [members.status[rows] for rows in sides]
+    absent = [rows < 0 for rows in sides]
     if np.any(absent):
         assemble.with_absent_members(times, statuses, absent)
+
     columns = assemble.outcome_columns(times, statuses, layout, str(layout.event))
     if paired.crossed is not None:
         columns.append((CROSSED_COLUMN, paired.crossed))
-    weight, people = 1 / np.bincount(sets)[sets], None
-    if layout.set_weight == "treated":  # 1/k, where a set has k controls
-        weight = np.where(absent[0], weight, 1 / np.bincount(paired.rows1 + 1)[paired.rows1 + 1])
-    if layout.subject is not None:
-        names = shared.subject_labels(table, layout.subject)
-        people = [np.append(names, np.array([None]))[side] for side in rows]
-        present = [names[np.where(side < 0, other, side)] for side, other in (rows, rows[::-1])]
-        columns.append((SET_COLUMN, paired.labels[shared.link(sets, present, weight)]))
-    elif layout.matched_sets:
-        columns.append((SET_COLUMN, paired.labels))
-        if len(np.unique(paired.rows1[~absent[0]])) > len(np.unique(sets[~absent[0]])):
-            people = [pd.arrays.IntegerArray(side, side < 0) for side in rows]
-    if layout.subject is not None or layout.matched_sets:
-        columns.append((WEIGHT_COLUMN, weight))
-    covariates = table.wanted_covariates(layout.covariates) | paired.covariates
-    columns += assemble.covariate_columns(covariates, *rows)
+    set_columns, people = _sets_and_subjects(paired, layout)
+    columns += set_columns
+    covariates = named_covariates(members.table, layout.covariates) | paired.covariates
+    columns += assemble.covariate_columns(covariates, *sides)
     columns += assemble.absent_column(absent)
     if people is not None and SUBJECT_COLUMNS[0] not in dict(columns):
         columns += zip(SUBJECT_COLUMNS, people, strict=True)
     if layout.subject is None and check_subjects:
-        pair = np.zeros(len(table) + 1, np.intp)
-        pair[paired.rows1], pair[paired.rows2] = sets, sets
-        outcome = members.time, 2 * members.status + members.treated
-        shared.warn_if_reused(table, doubled.unused(table, layout), pair[:-1], [outcome])
+        _warn_if_reused(paired, layout)
     return assemble.as_table(columns, paired.labels)
+
+
+def _sets_and_subjects(paired: Paired, layout: Layout) -> tuple[assemble.Columns, list[Any] | None]:
+    """Return the columns of sets and weights, and each arm's subjects where they need telling."""
+    if layout.subject is None and not layout.matched_sets:
+        return [], None
+    rows1 = paired.rows1
+    rows2 = paired.rows2
+    has_treated = rows1 >= 0
+
+    # A set of m treated subjects and k controls gives each pair 1/(m·k), or for the treated 1/k.
+    weight = 1 / np.bincount(paired.sets)[paired.sets]
+    if layout.set_weight == "treated":
+        n_controls = np.bincount(rows1 + 1)[rows1 + 1]
+        weight = np.where(has_treated, 1 / n_controls, weight)
+
+    if layout.subject is None:
+        n_treated = len(np.unique(rows1[has_treated]))
+        n_sets = len(np.unique(paired.sets[has_treated]))
+        numbered = [pd.arrays.IntegerArray(rows, rows < 0) for rows in (rows1, rows2)]
+        people = numbered if n_treated > n_sets else None
+        return [(SET_COLUMN, paired.labels), (WEIGHT_COLUMN, weight)], people
+
+    names = shared.subject_labels(paired.members.table, layout.subject)
+    or_nobody = np.append(names, np.array([None]))
+    present1 = names[np.where(has_treated, rows1, rows2)]
+    present2 = names[np.where(rows2 >= 0, rows2, rows1)]
+    first_linked = shared.link(paired.sets, [present1, present2], weight)
+    columns = [(SET_COLUMN, paired.labels[first_linked]), (WEIGHT_COLUMN, weight)]
+    return columns, [or_nobody[rows1], or_nobody[rows2]]
+
+
+def _warn_if_reused(paired: Paired, layout: Layout) -> None:
+    members = paired.members
+    table = members.table
+    set_of_row = np.zeros(len(table) + 1, np.intp)  # the last place takes the absent members
+    set_of_row[paired.rows1] = paired.sets
+    set_of_row[paired.rows2] = paired.sets
+    outcome = members.time, 2 * members.status + members.treated
+    shared.warn_if_reused(table, doubled.unused(table, layout), set_of_row[:-1], [outcome])

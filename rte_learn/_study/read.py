@@ -6,7 +6,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from rte_learn._base.types import Source
-from rte_learn._base.vocabulary import EQUAL, lacking_options
+from rte_learn._base.vocabulary import EQUAL, Default, lacking_options
 from rte_learn._base.warn import recording
 from rte_learn._study import pairing, wide
 from rte_learn._study.layout import Layout
@@ -25,7 +25,7 @@ def read_pairs(
     time: Hashable = None,
     event: Hashable = None,
     start: Hashable = None,
-    end: Hashable = None,
+    end: Hashable | Sequence[Hashable] = None,
     unit: str | None = None,
     dayfirst: bool | None = None,
     event_value: object = None,
@@ -37,7 +37,7 @@ def read_pairs(
     matched_sets: bool = False,
     incomplete: Literal["raise", "drop", "keep"] = "raise",
     missing_value: object = None,
-    set_weight: str = EQUAL,
+    set_weight: str | Default = EQUAL,
     clock: str = "own",
     own_times: bool = False,
     sheet: str | int | None = None,
@@ -68,13 +68,16 @@ def read_pairs(
         a column named ``CNSR``, which follows CDISC ADaM: 0 is the event.
     start, end : str, optional
         Columns of dates or numbers, in place of ``time``. A member's abutting intervals are one
-        follow-up, which ends at its first event.
+        follow-up, which ends at its first event. ``end`` may be two columns, such as a date of
+        death and a date last seen: the first that is filled counts, and without ``event`` a filled
+        first column is the event.
     unit : str, optional
         The unit of time. Differences of dates are given in it: ``"seconds"``, ``"minutes"``,
         ``"hours"``, ``"days"`` (the default), ``"weeks"``, ``"months"`` or ``"years"``. Numbers
         are never converted: for them it is only shown.
     dayfirst : bool, optional
-        Whether 01/02/2024 is 1 February. Needed unless some date shows the order.
+        Whether 01/02/2024 is 1 February, in times and covariates alike. Needed unless some date
+        shows the order.
     event_value, censored_value : object or list, optional
         The flags that mean an event, and censoring. With one of the two, only one other value
         may occur. With both, every value must be listed.
@@ -122,6 +125,12 @@ def read_pairs(
         ``subject2`` tell. With competing events, both times are the pair's and ``decided_by`` is
         added. The table remembers its arms, unit and reading for the report.
 
+    See Also
+    --------
+    rte_learn.matching.match_cohort : For a cohort that has no pairs yet.
+    read_table, pairs_from_long : The two halves of this function.
+    analyze : Takes the pair table to a report.
+
     Examples
     --------
     >>> from rte_learn import read_pairs
@@ -135,12 +144,30 @@ def read_pairs(
     9    25.0       1    8.0       1
     """
     layout = Layout(
-        columns=columns, pair=pair, arm=arm, treated=treated, control=control, time=time,
-        event=event, start=start, end=end, unit=unit, dayfirst=dayfirst, event_value=event_value,
-        censored_value=censored_value, competing_value=competing_value, subject=subject,
-        where=where, covariates=covariates, matched_sets=matched_sets, incomplete=incomplete,
-        missing_value=missing_value, set_weight=set_weight, clock=clock, own_times=own_times,
-    )  # fmt: skip
+        columns=columns,
+        pair=pair,
+        arm=arm,
+        treated=treated,
+        control=control,
+        time=time,
+        event=event,
+        start=start,
+        end=end,
+        unit=unit,
+        dayfirst=dayfirst,
+        event_value=event_value,
+        censored_value=censored_value,
+        competing_value=competing_value,
+        subject=subject,
+        where=where,
+        covariates=covariates,
+        matched_sets=matched_sets,
+        incomplete=incomplete,
+        missing_value=missing_value,
+        set_weight=set_weight,
+        clock=clock,
+        own_times=own_times,
+    )
     layout.check()
     with recording() as warned:
         table = Table.load(source, layout, decimal, sheet=sheet, sep=sep, encoding=encoding)
@@ -178,7 +205,7 @@ def pairs_from_long(
     subject: Hashable = None,
     competing_value: object = None,
     missing_value: object = None,
-    set_weight: str = EQUAL,
+    set_weight: str | Default = EQUAL,
 ) -> pd.DataFrame:
     """Make a pair table from a table with one row for each subject.
 
@@ -219,6 +246,10 @@ def pairs_from_long(
         ``time1, event1, time2, event2`` and the covariates, indexed by pair, in order of
         first appearance. The rows of a matched set share its label.
 
+    See Also
+    --------
+    read_pairs : Also reads files, dates, intervals and wide tables.
+
     Examples
     --------
     >>> from rte_learn import pairs_from_long
@@ -231,12 +262,22 @@ def pairs_from_long(
     9      25       1      8       1
     """
     layout = Layout(
-        pair=pair, arm=arm, treated=treated, control=control, time=time, event=event,
-        event_value=event_value, censored_value=censored_value, subject=subject,
+        pair=pair,
+        arm=arm,
+        treated=treated,
+        control=control,
+        time=time,
+        event=event,
+        event_value=event_value,
+        censored_value=censored_value,
+        subject=subject,
         competing_value=competing_value,
-        covariates=covariates, matched_sets=matched_sets, incomplete=incomplete,
-        missing_value=missing_value, set_weight=set_weight,
-    )  # fmt: skip
+        covariates=covariates,
+        matched_sets=matched_sets,
+        incomplete=incomplete,
+        missing_value=missing_value,
+        set_weight=set_weight,
+    )
     layout.check()
     with lacking_options(("where", "start", "end", "unit")):
         table = Table.of(data, "data", verbatim=True).without_unknown(layout)

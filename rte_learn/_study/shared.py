@@ -14,7 +14,7 @@ from rte_learn._base.vocabulary import option
 from rte_learn._base.warn import warn
 from rte_learn._io.cells import Cells, is_missing
 from rte_learn._study.table import Table
-from rte_learn._study.values import numbers_of
+from rte_learn._study.values import could_label_people
 from rte_learn.exceptions import MatchedSetsWarning
 
 
@@ -34,23 +34,28 @@ def subject_labels(table: Table, name: Hashable) -> Array:
 
 def link(sets: Array, subjects: Iterable[Array], weight: Array) -> Array:
     """Return, for each pair, the first pair that a chain of shared subjects or sets leads to."""
-    n = len(sets)
+    # A graph joins each pair to its set and to its subjects. Its nodes are the pairs, then the
+    # sets, then the subjects.
+    n_pairs = len(sets)
     people = pd.factorize(np.concatenate(list(subjects)))[0]
-    nodes = np.concatenate([n + sets, n + sets.max() + 1 + people])
-    size = nodes.max() + 1
-    edges = sparse.csr_matrix(
-        (np.ones(len(nodes)), (np.arange(len(nodes)) % n, nodes)), (size, size)
-    )
-    component = pd.factorize(connected_components(edges, directed=False)[1][:n])[0]
+    neighbours = np.concatenate([n_pairs + sets, n_pairs + sets.max() + 1 + people])
+    pairs = np.arange(len(neighbours)) % n_pairs
+    n_nodes = neighbours.max() + 1
+    edges = sparse.csr_matrix((np.ones(len(pairs)), (pairs, neighbours)), (n_nodes, n_nodes))
+    _, components = connected_components(edges, directed=False)
+    component = pd.factorize(components[:n_pairs])[0]
+
     share = np.bincount(component, weight).max() / weight.sum()
-    if n > 20 and share > 0.2 and component.max() < len(np.unique(sets)) - 1:
+    has_merged_sets = component.max() + 1 < len(np.unique(sets))
+    if n_pairs > 20 and share > 0.2 and has_merged_sets:
         warn(
             f"Shared subjects link {share:.0%} of the pairs' weight into one set, so the standard "
             "error rests on few independent sets. Match without replacement, or limit how often "
             "a subject is used.",
             MatchedSetsWarning,
         )
-    return np.asarray(np.unique(component, return_index=True)[1][component])
+    first_pairs = np.unique(component, return_index=True)[1]
+    return np.asarray(first_pairs[component])
 
 
 def warn_if_reused(
@@ -77,12 +82,11 @@ def warn_if_reused(
         n_labels = len(np.unique(label))
         if joint(label, pair[rows]).max() == n_labels - 1:  # none is in a second pair
             continue
-        fits = any(
+        keeps_its_outcome = any(
             joint(label, time[rows], rest[rows]).max() == n_labels - 1 and np.ptp(time[rows]) > 0
             for time, rest in coded
         )
-        readings = filter(None, map(numbers_of, cells.distinct))
-        if fits and all(all(value.is_integer() for value in found) for found in readings):
+        if keeps_its_outcome and could_label_people(cells):
             warn(
                 f"Column {name!r} looks like the subjects' labels, and "
                 f"{listing(pd.unique(cells.labels()[rows]))} are each in several pairs. If so, the "

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rte_learn._base.columns import Column, decoded
+from rte_learn._base.columns import Column, without_arrow
 from rte_learn._base.types import Array, Source
 from rte_learn._base.vocabulary import TIME_ADVICE, option
 from rte_learn._data.codes import warn_of_codes
 from rte_learn._data.log import Log
-from rte_learn._data.tables import LABEL_COLUMNS, NAME_SETS
-from rte_learn._io.cells import Cells, Numbers, as_cell, is_missing
-from rte_learn._io.frames import UNITS, as_frame, plain_name, value_labels_of
-from rte_learn._io.read import find_name, read_raw, row_labels, with_type
+from rte_learn._data.tables import ABSENT_COLUMN, LABEL_COLUMNS, NAME_SETS, SHARED_COLUMN
+from rte_learn._io.cells import Cells, Numbers, is_missing
+from rte_learn._io.frames import UNITS, as_frame, folded_name, plain_name, value_labels_of
+from rte_learn._io.read import find_name, read_raw, row_labels
 from rte_learn._io.rows import RawTable, Request
 from rte_learn._study.layout import Layout, listed
-from rte_learn._study.values import numbers_of, rows_with, unknown_cells
+from rte_learn._study.values import rows_with, unknown_cells
 
-_FEW_LABELS = 200
+_OWN_LABELS = (*LABEL_COLUMNS, ABSENT_COLUMN, SHARED_COLUMN)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,7 @@ class Table:
     labels: pd.Index  # each row's label in a result
     raw: RawTable | None = None
     decimal: str | None = None
+    dayfirst: bool | None = None
     verbatim: bool = False  # labels keep their type, and text is never read as a number
     value_labels: dict[Any, dict[Any, str]] = field(default_factory=dict)
     units: dict[Hashable, str] = field(default_factory=dict)  # of columns that count periods
@@ -52,27 +53,23 @@ class Table:
     ) -> "Table":
         """Read a file, or take any frame."""
         is_path = isinstance(source, str | os.PathLike)
+        notation = {"decimal": decimal, "dayfirst": layout.dayfirst}
         if not (is_path or callable(getattr(source, "read", None))):
-            if given := [option(name) for name, value in file.items() if value is not None]:
+            given = [option(name) for name, value in file.items() if value is not None]
+            if given:
                 raise ValueError(f"{', '.join(given)} goes with a file, but source is a frame.")
-            return cls.of(source, "source", decimal=decimal).without_unknown(layout)
-        named = listed(layout.columns) or [
-            n for each in layout.roles.values() for n in listed(each)
-        ]
-        times = [layout.time] if layout.is_long else named[::2] or ["time1", "time2"]
-        numeric = {plain_name(name) for name in [*times, *measured]}.__contains__
-        joined = ",".join(map(str, named))  # as in --pair site,subclass
-        expected = [list(map(str, named)), joined.split(",")] if named else NAME_SETS
-        roles = set(map(plain_name, named))
-        raw = read_raw(source, Request(expected, numeric, decimal=decimal, labels=roles, **file))
-        name = os.path.basename(source) if isinstance(source, str | os.PathLike) else None
+            return cls.of(source, "source", **notation).without_unknown(layout)
+
+        raw = read_raw(source, _request(layout, measured, decimal, file))
         if isinstance(raw, pd.DataFrame):
-            table = cls.of(raw, "The file", decimal=decimal)
-            table.log.source = name
-            return table.without_unknown(layout)
-        names, log = row_labels(raw.row_names), Log(name, len(raw.frame), notes=list(raw.notes))
-        labels = pd.RangeIndex(len(raw.frame)) if names is None else pd.Index(names)
-        return cls(raw.frame, log, labels, raw, decimal).without_unknown(layout)
+            table = cls.of(raw, "The file", **notation)
+        else:
+            names = row_labels(raw.row_names)
+            labels = pd.RangeIndex(len(raw.frame)) if names is None else pd.Index(names)
+            log = Log(rows=len(raw.frame), notes=list(raw.notes))
+            table = cls(raw.frame, log, labels, raw, decimal, layout.dayfirst)
+        table.log.source = os.path.basename(source) if is_path else None  # type: ignore[arg-type]
+        return table.without_unknown(layout)
 
     @classmethod
     def of(cls, data: Any, argument: str, **options: Any) -> "Table":
@@ -105,7 +102,7 @@ class Table:
     def series(self, name: Hashable) -> pd.Series:
         """Return a column as it is held, less the values that stand for unknown."""
         if name in self.frame.columns:
-            column = decoded(self.frame[name])
+            column = without_arrow(self.frame[name])
         else:
             column = pd.Series(self.frame.index.get_level_values(name), self.frame.index)
         if not self.unknown.get(name):
@@ -129,23 +126,25 @@ class Table:
         settled = frozenset(self.frame if None in given and not listed(given[None]) else unknown)
         self.log.settled = sorted(map(str, settled))
         # Pair 99 is no unknown: labels are only touched by name.
-        labels = [*self.pair_columns(layout), layout.arm, *listed(layout.subject), *LABEL_COLUMNS]
+        labels = [*self.pair_columns(layout), layout.arm, *listed(layout.subject)]
+        users_labels = {folded_name(name) for name in labels if name is not None}
         for name in self.frame:
-            if plain_name(name) not in map(plain_name, labels):
+            if folded_name(name) not in users_labels and plain_name(name) not in _OWN_LABELS:
                 unknown[name] = [*unknown.get(name, []), *listed(given.get(None))]
         return replace(self, unknown=unknown, settled=settled)
 
+    def find_several(self, wanted: Any, role: str) -> list[Hashable]:
+        """Return the columns of a role that takes a name, a list, or names joined by commas."""
+        known = {folded_name(name) for name in [*self.frame.columns, *self.frame.index.names]}
+        if isinstance(wanted, str) and folded_name(wanted) not in known:
+            wanted = wanted.split(",")
+        is_one_name = isinstance(wanted, tuple) and wanted in self.frame.columns
+        names = wanted if isinstance(wanted, list | tuple) and not is_one_name else [wanted]
+        return [self.find(name, role) for name in names if name is not None]
+
     def pair_columns(self, layout: Layout) -> list[Hashable]:
         """Return the columns that together label the pairs."""
-        pair, names = layout.pair, self.frame.columns
-        if isinstance(pair, str) and plain_name(pair) not in map(
-            plain_name, [*names, *self.frame.index.names]
-        ):
-            pair = pair.split(",")
-        several = isinstance(pair, list) or (isinstance(pair, tuple) and pair not in names)
-        return [
-            self.find(name, "pair") for name in (pair if several else [pair]) if name is not None
-        ]
+        return self.find_several(layout.pair, "pair")
 
     def cells(self, name: Hashable) -> Cells:
         """Return a column that the analysis uses."""
@@ -201,62 +200,24 @@ class Table:
         """Return values as a column whose messages cite this table's rows."""
         return Column.of(f"column {name!r}", pd.Series(values, self.frame.index))
 
-    def covariate(self, name: Hashable) -> Any:
-        """Return a column as numbers where that loses no label, and otherwise as it is written."""
+    def is_empty(self, name: Hashable) -> Array:
+        """Tell which cells of a column of numbers or dates are blank, or hold a word such as NA."""
         column = self.series(name)
-        if self.verbatim or (self.raw is None and name not in self.value_labels):
-            return column.array
-        cells = Cells.of(column, self.value_labels.get(name))
-        if self.raw is None:
-            category = cells.as_category()
-            return column.array if category is None else category
-        if column.dtype != object:
-            return column.array
-        reader = self._numbers([cells], self.frame)
-        if not reader.can_read(cells):
-            return pd.array(cells.labels(), object)
-        try:
-            values = with_type(cells, reader)
-        except ValueError:  # 1,234 could be two numbers, but it is one label
-            return pd.array(cells.labels(), object)
-        written = pd.DataFrame({"value": values, "text": cells.labels()}).drop_duplicates()
-        if written.dropna()["value"].duplicated().any():  # 007 and 7
-            return pd.array(cells.labels(), object)
-        if len(written) <= _FEW_LABELS and not written["value"].duplicated().any():
-            texts = [
-                (str(as_cell(v)), t) for v, t in written.itertuples(index=False) if pd.notna(t)
-            ]
-            if changed := [(value, text) for value, text in texts if value != text]:
-                self.log.written[str(name)] = changed
-        return pd.array(values, values.dtype)
-
-    def wanted_covariates(self, wanted: object) -> dict[Any, Any]:
-        """Return the covariates that the user named."""
-        names = [self.find(name, "covariates") for name in listed(wanted)]
-        for name in names if self.raw is not None else ():
-            self.cells(name)  # refuses formulas that were never calculated
-        return {name: self.covariate(name) for name in names}
-
-    def measured(self, name: Hashable) -> Any:
-        """Return a column for a model, as `read_table` would, but refuse a word among numbers."""
-        if self.raw is None:
-            return self.covariate(name)
-        if self.series(name).dtype != object:
-            return self.series(name).array
+        if column.dtype.kind in "iufmM":
+            return np.asarray(column.isna())
         cells = self.cells(name)
-        known = [cell for cell in cells.distinct if not is_missing(cell)]
-        if sum(bool(numbers_of(cell)) for cell in known) > max(len(known) / 2, 5):
-            return self.numbers([name], "Write each as a plain number.")[0]
-        return with_type(cells, self._numbers([cells], self.frame))
+        return cells.by_row(map(is_missing, cells.distinct), bool)
+
+    def where_rows(self, rows: Array) -> str:
+        """Name some rows for a message, by their lines or labels."""
+        return Column("", rows, self.frame.index).where(rows)
 
     def find_condition(
         self, name: Hashable, values: list[object], role: str
     ) -> tuple[Hashable, list[object]]:
         """Return a condition's column and values. In COLUMN=VALUE, the name may hold an = too."""
-        known = set(map(plain_name, self.frame))
-        while (
-            plain_name(name) not in known and values and all("=" in str(value) for value in values)
-        ):
+        known = set(map(folded_name, self.frame))
+        while folded_name(name) not in known and values and all("=" in str(v) for v in values):
             name = f"{name}={str(values[0]).partition('=')[0]}"
             values = [str(value).partition("=")[2] for value in values]
         return self.find(name, role), values
@@ -278,14 +239,30 @@ class Table:
         return table
 
 
+def _request(
+    layout: Layout, measured: Iterable[Hashable], decimal: str | None, file: dict[str, Any]
+) -> Request:
+    """Say which names mark a file's header, and which columns may be read as numbers at once."""
+    named = listed(layout.columns)
+    named += [name for each in layout.roles.values() for name in listed(each)]
+    times = [layout.time] if layout.is_long else named[::2]
+    users_numbers = {folded_name(name) for name in [*times, *measured] if name is not None}
+
+    def is_numeric(name: str) -> bool:
+        is_own_time = not named and plain_name(name) in ("time1", "time2")
+        return is_own_time or folded_name(name) in users_numbers
+
+    whole = [str(name) for name in named]
+    parts = ",".join(whole).split(",")  # as in --pair site,subclass
+    expected = [whole, parts] if named else NAME_SETS
+    labels = set(map(folded_name, named))
+    return Request(expected, is_numeric, decimal=decimal, labels=labels, **file)
+
+
 def _is_text(column: pd.Series) -> bool:
-    """Tell whether a column must be read cell by cell, having no one dtype of its own."""
+    """Tell whether a column of times must be read cell by cell, having no dtype of its own."""
     if column.dtype.kind not in "OSU":
         return False
     kinds = set(map(type, column.dropna().unique()))
-    return any(issubclass(kind, str) for kind in kinds) or kinds <= {
-        int,
-        float,
-        np.float64,
-        Decimal,
-    }
+    has_text = any(issubclass(kind, str) for kind in kinds)
+    return has_text or kinds <= {int, float, np.float64, Decimal}

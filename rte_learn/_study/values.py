@@ -4,17 +4,11 @@ from typing import Any
 
 from rte_learn._base.columns import listing
 from rte_learn._base.types import Array
-from rte_learn._base.vocabulary import MARKS
+from rte_learn._data.column_types import is_date
 from rte_learn._io.calendar import readings_of
-from rte_learn._io.cells import Cell, Cells, as_cell, is_missing, number, tidy
+from rte_learn._io.cells import Cell, Cells, as_cell, is_missing, numbers_of, tidy
 
-_TRUTH = {"true": 1.0, "false": 0.0}
-
-
-def numbers_of(cell: Cell) -> set[float]:
-    """Return the numbers that a cell could stand for."""
-    found = {number(cell, mark) for mark in MARKS} | {_TRUTH.get(str(cell).lower())}
-    return {value for value in found if value is not None and value == value}
+_LOOKED_AT = 1000  # distinct cells
 
 
 def matching(cells: Cells, value: Any, *, loosely: bool) -> list[bool]:
@@ -33,10 +27,8 @@ def matching(cells: Cells, value: Any, *, loosely: bool) -> list[bool]:
 
     def equal(cell: Cell) -> bool:
         # Where both occur, 007 and 7 are two labels.
-        padded = any(
-            word[:1] == "0" and word[:2].isdigit() and word[1:] for word in (str(cell), text)
-        )
-        return wanted in numbers_of(cell) and not (padded and is_written)
+        is_padded = _has_leading_zero(str(cell)) or _has_leading_zero(text)
+        return wanted in numbers_of(cell) and not (is_padded and is_written)
 
     def named(cell: Cell) -> bool:
         return cells.shown(cell) == text
@@ -54,6 +46,10 @@ def matching(cells: Cells, value: Any, *, loosely: bool) -> list[bool]:
     return next(filter(any, found), [False] * len(cells.distinct))
 
 
+def _has_leading_zero(text: str) -> bool:
+    return len(text) > 1 and text[0] == "0" and text[1].isdigit()
+
+
 def rows_with(cells: Cells, value: Any, argument: str, *, loosely: bool = False) -> Array:
     """Return the rows that hold a user's value, or raise if there are none."""
     found = matching(cells, value, loosely=loosely)
@@ -63,6 +59,13 @@ def rows_with(cells: Cells, value: Any, argument: str, *, loosely: bool = False)
             f"{listing(dict.fromkeys(map(cells.shown, cells.distinct)), 10)}. Give one of those."
         )
     return cells.by_row(found, bool)
+
+
+def could_label_people(cells: Cells) -> bool:
+    """Tell whether a column has neither fractions nor dates, whatever its source made of them."""
+    some = [cell for cell in cells.distinct[:_LOOKED_AT] if not is_missing(cell)]
+    has_fractions = any(value % 1 for cell in some for value in numbers_of(cell))
+    return not has_fractions and not all(map(is_date, some))
 
 
 def unknown_cells(cells: Cells, value: object) -> list[bool]:

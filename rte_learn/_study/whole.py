@@ -7,7 +7,7 @@ import pandas as pd
 
 from rte_learn._data.tables import NAME_SETS
 from rte_learn._io.cells import STAND_IN_RESULT, Cells, Numbers, tidy
-from rte_learn._io.frames import VALUE_LABELS, plain_name
+from rte_learn._io.frames import VALUE_LABELS, folded_name, plain_name
 from rte_learn._io.read import find_name, read_raw, row_labels, with_type
 from rte_learn._io.rows import Request
 
@@ -64,10 +64,12 @@ def read_table(
     given = [] if text_columns is None else text_columns
     wanted = [given] if isinstance(given, str) else list(given)
     expected = [*NAME_SETS, wanted if len(wanted) > 1 else []]  # one name could be in a title
-    as_text = {plain_name(tidy(name)) for name in wanted}
-    raw = read_raw(
-        path, Request(expected, lambda name: name not in as_text, sheet, sep, decimal, encoding)
-    )
+    as_text = {folded_name(tidy(name)) for name in wanted}
+
+    def is_numeric(name: str) -> bool:
+        return folded_name(name) not in as_text
+
+    raw = read_raw(path, Request(expected, is_numeric, sheet, sep, decimal, encoding))
     frame = raw if isinstance(raw, pd.DataFrame) else raw.frame
     text = {find_name(frame, name, "text_columns", False) for name in wanted}
     if isinstance(raw, pd.DataFrame):

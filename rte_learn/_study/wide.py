@@ -10,10 +10,11 @@ import pandas as pd
 from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import option
 from rte_learn._data import tables
+from rte_learn._data.members import member_names
 from rte_learn._data.times import check_times
-from rte_learn._io.cells import is_missing
-from rte_learn._io.frames import plain_name
+from rte_learn._io.frames import folded_name, plain_name
 from rte_learn._study import assemble, dates, shared
+from rte_learn._study.covariates import carried, named_covariates
 from rte_learn._study.flags import read_flags
 from rte_learn._study.layout import Layout, listed
 from rte_learn._study.subjects import require_labels
@@ -44,17 +45,14 @@ def complete_rows(table: Table, layout: Layout) -> tuple[Table, list[Array]]:
     names = outcome_names(table, layout)
     if layout.incomplete == "raise":
         return table, [np.zeros(len(table), bool)] * 2
-    empty = [
-        cells.by_row(map(is_missing, cells.distinct), bool) for cells in map(table.cells, names)
-    ]
-    absent = [empty[0] & empty[1], empty[2] & empty[3]]
+    no_time1, no_event1, no_time2, no_event2 = map(table.is_empty, names)
+    absent = [no_time1 & no_event1, no_time2 & no_event2]
     lacking = absent[0] | absent[1]
     if lacking.all():
         raise ValueError("No row has both members. Check the columns.")
     found = f"{lacking.sum():,} of {len(table):,} pairs"
-    if assemble.drops_incomplete(
-        found, table.frame.index[lacking], lacking.sum(), layout, table.log
-    ):
+    labels = table.frame.index[lacking]
+    if assemble.drops_incomplete(found, labels, lacking.sum(), layout, table.log):
         return table.take(~lacking), [rows[~lacking] for rows in absent]
     return table, absent
 
@@ -62,57 +60,69 @@ def complete_rows(table: Table, layout: Layout) -> tuple[Table, list[Array]]:
 def pair_table(table: Table, layout: Layout, absent: list[Array]) -> pd.DataFrame:
     """Return the pair table, with the columns that qualify it and the covariates."""
     names = outcome_names(table, layout)
-    arms = [table.take(~rows) if rows.any() else table for rows in absent]
-    found = read_flags(
-        [arm.cells(name) for arm, name in zip(arms, names[1::2], strict=True)], layout, table.log
-    )
-    times, statuses = [], []
-    for name, time, status, arm, rows in zip(
-        names[::2],
-        dates.read_times(table, names[::2], layout.unit),
-        found,
-        arms,
-        absent,
-        strict=True,
-    ):
-        check_times(arm.column(name, time[~rows]))
-        times.append(np.array(time))
-        statuses.append(np.zeros(len(table), np.int8))
-        statuses[-1][~rows] = status
-    if np.any(absent):
-        assemble.with_absent_members(times, statuses, absent)
-    own = _own_columns(table, layout, names) | dict(assemble.absent_column(absent))
+    times, statuses = _outcomes(table, layout, names, absent)
+    own = _own_columns(table, layout, names)
+    for name, codes in assemble.absent_column(absent):
+        own[name] = codes | own.get(name, 0)  # a saved table may have stand-ins already
     table.log.wide |= not table.log.n_pairs  # a second reading goes on counting subjects
+
     # A table of verdicts has only such own times as it brings.
-    keeps_own = (
-        layout.own_times and tables.VERDICT_COLUMN not in own and tables.OWN_COLUMNS[0] not in own
-    )
-    columns = assemble.outcome_columns(
-        times, statuses, replace(layout, own_times=keeps_own), "event"
-    )
-    others = [name for name in table.frame.columns.drop_duplicates(keep=False) if name not in names]
+    if tables.VERDICT_COLUMN in own or tables.OWN_COLUMNS[0] in own:
+        layout = replace(layout, own_times=False)
+    columns = assemble.outcome_columns(times, statuses, layout, "event")
+    unused = [
+        name
+        for name in table.frame.columns.drop_duplicates(keep=False)
+        if name not in names and plain_name(name) not in own
+    ]
     if layout.subject is not None:
         own |= _linked(table, layout, own)
     elif tables.SET_COLUMN not in own:
         outcomes = zip(times, statuses, strict=True)
-        shared.warn_if_reused(table, others, np.arange(len(table)), outcomes)
+        shared.warn_if_reused(table, unused, np.arange(len(table)), outcomes)
     columns += own.items()
-    taken = {name for name, _ in columns} | set(tables.NAMES)
-    carried = {*own, *(name for name in names if plain_name(name) in tables.NAMES)}
+
     if layout.covariates is None:
-        columns += [(n, table.covariate(n)) for n in others if plain_name(n) not in taken]
+        taken = {name for name, _ in columns}
+        columns += [
+            (name, carried(table, name)) for name in unused if plain_name(name) not in taken
+        ]
     else:
-        known, halves = set(map(plain_name, table.frame)), list[Hashable]()
-        for name in listed(layout.covariates):  # age stands for age1 and age2
-            both = [f"{name}{arm}" for arm in (1, 2)]
-            halves += (
-                both
-                if known >= set(map(plain_name, both)) and plain_name(name) not in known
-                else [name]
-            )
-        wanted = table.wanted_covariates(halves)
-        columns += [(name, values) for name, values in wanted.items() if name not in carried]
+        written = {*own, *(name for name in names if plain_name(name) in tables.NAMES)}
+        wanted = named_covariates(table, _both_members(table, listed(layout.covariates)))
+        columns += [(name, values) for name, values in wanted.items() if name not in written]
     return assemble.as_table(columns, table.labels)
+
+
+def _outcomes(
+    table: Table, layout: Layout, names: list[Any], absent: list[Array]
+) -> tuple[list[Array], list[Array]]:
+    """Return each arm's times and statuses, with a stand-in for each absent member."""
+    time_names = names[::2]
+    event_names = names[1::2]
+    present = [table.take(~rows) for rows in absent]
+    flags = [arm.cells(name) for arm, name in zip(present, event_names, strict=True)]
+    known_statuses = read_flags(flags, layout, table.log)
+    times = [np.array(time) for time in dates.read_times(table, time_names, layout.unit)]
+    statuses = [np.zeros(len(table), np.int8) for _ in times]
+    for arm in (0, 1):
+        is_present = ~absent[arm]
+        check_times(present[arm].column(time_names[arm], times[arm][is_present]))
+        statuses[arm][is_present] = known_statuses[arm]
+    if np.any(absent):
+        assemble.with_absent_members(times, statuses, absent)
+    return times, statuses
+
+
+def _both_members(table: Table, names: list[Hashable]) -> list[Hashable]:
+    """Return the columns that covariates mean: age stands for age1 and age2."""
+    known = set(map(folded_name, table.frame))
+    found: list[Hashable] = []
+    for name in names:
+        both = member_names(name)
+        is_stem = folded_name(name) not in known and known >= set(map(folded_name, both))
+        found += both if is_stem else [name]
+    return found
 
 
 def _own_columns(table: Table, layout: Layout, outcomes: list[Any]) -> dict[str, Any]:
@@ -134,28 +144,33 @@ def _own_columns(table: Table, layout: Layout, outcomes: list[Any]) -> dict[str,
         cells = table.cells(names[tables.CROSSED_COLUMN])
         own[tables.CROSSED_COLUMN] = read_flags([cells], Layout(), table.log)[0].astype(bool)
     if tables.ABSENT_COLUMN in names:
-        own[tables.ABSENT_COLUMN] = table.covariate(names[tables.ABSENT_COLUMN])
+        own[tables.ABSENT_COLUMN] = _saved_stand_ins(table, names[tables.ABSENT_COLUMN])
     if tables.SHARED_COLUMN in names:
         own[tables.SHARED_COLUMN] = table.cells(names[tables.SHARED_COLUMN]).labels()
     if names.keys() >= set(tables.OWN_COLUMNS):
         found = table.numbers([*outcomes[::2], *map(names.get, tables.OWN_COLUMNS)])[2:]
-        own |= {
-            name: dates.in_unit(values, layout.unit)
-            for name, values in zip(tables.OWN_COLUMNS, found, strict=True)
-        }
+        for name, values in zip(tables.OWN_COLUMNS, found, strict=True):
+            own[name] = dates.in_unit(values, layout.unit)
     if tables.VERDICT_COLUMN in own and tables.HORIZON_COLUMN in names:
         horizon = table.numbers([*outcomes[::2], names[tables.HORIZON_COLUMN]])[-1]
         own[tables.HORIZON_COLUMN] = dates.in_unit(horizon, layout.unit)
     return own
 
 
+def _saved_stand_ins(table: Table, name: Hashable) -> Array:
+    advice = "Leave it as the reader wrote it, or rename it if it is your own."
+    column = table.column(name, table.numbers([name], advice)[0])
+    column.refuse(~np.isin(column.finite(), (0, 1, 2, 3)), "other codes than 0 to 3", advice)
+    return column.finite().astype(np.int64)
+
+
 def _linked(table: Table, layout: Layout, own: dict[str, Any]) -> dict[str, Any]:
     """Return the sets that shared subjects make."""
-    people = [
-        shared.subject_labels(table, table.find(n, "subject")) for n in listed(layout.subject)
-    ]
+    names = [table.find(name, "subject") for name in listed(layout.subject)]
+    people = [shared.subject_labels(table, name) for name in names]
     labels = own.get(tables.SET_COLUMN, np.arange(len(table)).astype(str).astype(object))
     weight = own.get(tables.WEIGHT_COLUMN, np.ones(len(table)))
     first = shared.link(pd.factorize(labels, use_na_sentinel=False)[0], people, weight)
     linked = {tables.SET_COLUMN: labels[first], tables.WEIGHT_COLUMN: weight}
-    return linked | dict(zip(tables.SUBJECT_COLUMNS, (people * 2)[:2], strict=True))
+    both_arms = people[0], people[-1]  # one column serves both
+    return linked | dict(zip(tables.SUBJECT_COLUMNS, both_arms, strict=True))

@@ -1,6 +1,6 @@
 """The one way from a cohort's table to matched pairs."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -14,6 +14,7 @@ from rte_learn._base.vocabulary import DAYS_IN, option
 from rte_learn._base.warn import recording
 from rte_learn._data.outcome_copies import refuse_outcomes
 from rte_learn._study import cohort, pairing
+from rte_learn._study.covariates import as_written, named_covariates, to_match_on
 from rte_learn._study.layout import Layout, listed
 from rte_learn._study.subjects import Subjects, read_subjects, resolved
 from rte_learn._study.table import Table
@@ -25,10 +26,12 @@ from rte_learn.matching._base import (
     paired,
     refuse_missing,
 )
+from rte_learn.matching._covariates import marked_as_read
 from rte_learn.matching._matcher import PairMatcher
-from rte_learn.matching._risk_sets import RiskSetMatcher, timed
+from rte_learn.matching._risk_sets import RiskSetMatcher
 
-_FOR_PAIRS, _FOR_RISK_SETS = {"caliper", "method", "distance"}, {"crossover", "time_scale"}
+_FOR_PAIRS = {"caliper", "method", "distance"}
+_FOR_RISK_SETS = {"crossover", "time_scale"}
 
 
 def match_cohort(
@@ -43,7 +46,7 @@ def match_cohort(
     time: Hashable = None,
     event: Hashable = None,
     start: Hashable = None,
-    end: Hashable = None,
+    end: Hashable | Sequence[Hashable] = None,
     unit: str | None = None,
     dayfirst: bool | None = None,
     event_value: object = None,
@@ -71,8 +74,9 @@ def match_cohort(
         The matcher to clone. By default a `PairMatcher`, or a `RiskSetMatcher` where treatment
         starts during follow-up.
     treated_at : str, optional
-        The column of when treatment started, empty for the never treated. It stands in for
-        ``arm``. Rows of a ``subject`` whose ``arm`` turns from control to treated say the same.
+        The column of when treatment started, empty for the never treated: if 0 stands for never,
+        give ``missing_value={column: 0}``. It stands in for ``arm``.
+        Rows of a ``subject`` whose ``arm`` turns from control to treated say the same.
     arm, treated, control, time, event, start, end, unit, dayfirst : optional
         As for a long table in `read_pairs`.
     event_value, censored_value, competing_value, subject, where, covariates : optional
@@ -87,6 +91,11 @@ def match_cohort(
     matcher : PairMatcher or RiskSetMatcher
         The fitted clone. Pass both to `analyze`.
 
+    See Also
+    --------
+    PairMatcher, RiskSetMatcher : The matchers, with their options and references.
+    rte_learn.read_pairs : For subjects who are already paired.
+
     Examples
     --------
     >>> from rte_learn.datasets import load_rotterdam
@@ -97,11 +106,25 @@ def match_cohort(
     (339, 0)
     """
     layout = Layout(
-        treated_at=treated_at, arm=arm, treated=treated, control=control, time=time, event=event,
-        start=start, end=end, unit=unit, dayfirst=dayfirst, event_value=event_value,
-        censored_value=censored_value, competing_value=competing_value, subject=subject,
-        where=where, covariates=covariates, missing_value=missing_value, own_times=own_times,
-    )  # fmt: skip
+        treated_at=treated_at,
+        arm=arm,
+        treated=treated,
+        control=control,
+        time=time,
+        event=event,
+        start=start,
+        end=end,
+        unit=unit,
+        dayfirst=dayfirst,
+        event_value=event_value,
+        censored_value=censored_value,
+        competing_value=competing_value,
+        subject=subject,
+        where=where,
+        covariates=covariates,
+        missing_value=missing_value,
+        own_times=own_times,
+    )
     layout.check(paired=False)
     if not isinstance(matcher, Matcher | None):
         raise ValueError(
@@ -128,51 +151,64 @@ def matched_pairs(
     """Match by a matcher, or by the options for whichever kind the table needs."""
     table.log.unit = layout.unit
     table = table.where(layout.where)
-    layout, treated = resolved(table, layout), None
+    layout = resolved(table, layout)
     options = matcher if isinstance(matcher, dict) else matcher.get_params()
+    treated = None
     if layout.arm is not None:
         table, treated = cohort.with_arms(table, layout, options.get("missing") == "drop")
     person = cohort.people_of(table, layout)
     late = treated is None or layout.treated_at is not None or not is_function(person, treated)
     matcher = _matcher_for(matcher, late, layout)
+
     if isinstance(matcher, RiskSetMatcher):
         subjects, times = cohort.read_intervals(table, layout, treated, person)
+        X = _covariates(subjects, layout, on, matcher, outcomes)
+        labels = None if layout.subject is None else subjects.table.cells(layout.subject).labels()
+        record = matched_by(matcher.fit(X, **times, subject=labels))
+        found = _in_unit(record, matcher._timed(subjects), subjects)  # noqa: SLF001
+        table.log.labels = record.log.labels
     else:
         subjects = read_subjects(table, layout, cast(Array, treated), person)
         subjects = replace(subjects, rows=np.arange(len(subjects.rows)))
-    wanted = {"on": on, "exact": listed(matcher.exact), "within": list(matcher.within or {})}
-    names = dict.fromkeys(
-        table.find(name, role) for role, given in wanted.items() for name in given
-    )
+        X = _covariates(subjects, layout, on, matcher, outcomes)
+        cohort.warn_if_treated_late(subjects, layout)
+        record = matched_by(matcher.fit(X, subjects.treated))
+        found = paired(record, subjects)
+
+    table.log.left_out += record.log.left_out
+    table.log.matched = True
+    table.log.entered_twice = record.log.entered_twice
+    record.log = table.log  # so that the matcher can speak for a table that has lost its record
+    record.others = named_covariates(subjects.table, layout.covariates)
+    record.as_written = as_written(subjects.table, X)
+    pairs = pair_table(record, replace(found, covariates=record.carried()), layout)
+    return pairs, found, matcher
+
+
+def _covariates(
+    subjects: Subjects,
+    layout: Layout,
+    on: list[Hashable],
+    matcher: Matcher,
+    outcomes: Iterable[Hashable],
+) -> pd.DataFrame:
+    """Return the columns to match on, after checking that they were known before treatment."""
+    table = subjects.table
+    matched_on = [table.find(name, "on") for name in on]
+    exact = [table.find(name, "exact") for name in listed(matcher.exact)]
+    within = [table.find(name, "within") for name in matcher.within or {}]
+    names = dict.fromkeys([*matched_on, *exact, *within])
     if layout.treated_at in names:
         raise ValueError(
             f"Matching on {layout.treated_at!r} would look into the future. Leave it out."
         )
-    X = cohort.covariates_of(subjects.table, names, layout)
+    X = to_match_on(table, names, exact)
     if matcher.missing == "raise":
-        refuse_missing(X, lambda name, rows: subjects.table.column(name, rows.to_numpy()))
-    refuse_outcomes(
-        X,
-        [layout.time, layout.end, layout.event, *outcomes],
-        np.asarray(subjects.time),
-        subjects.status,
-    )
+        refuse_missing(X, lambda name, rows: table.column(name, rows.to_numpy()))
+    outcome_names = [layout.time, layout.end, layout.second_end, layout.event, *outcomes]
+    refuse_outcomes(X, outcome_names, np.asarray(subjects.time), subjects.status)
     cohort.warn_if_repeated(subjects, layout, X)
-    if isinstance(matcher, RiskSetMatcher):
-        labels = None if layout.subject is None else subjects.table.cells(layout.subject).labels()
-        record = matched_by(matcher.fit(X, **times, subject=labels))
-        found = _in_unit(record, timed(record, subjects), subjects)
-        table.log.labels = record.log.labels
-    else:
-        cohort.warn_if_treated_late(subjects, layout)
-        record = matched_by(matcher.fit(X, subjects.treated))
-        found = paired(record, subjects)
-    table.log.left_out += record.log.left_out
-    table.log.matched, table.log.entered_twice = True, record.log.entered_twice
-    record.others = subjects.table.wanted_covariates(layout.covariates)
-    record.log = table.log  # so that the matcher can speak for a table that has lost its record
-    carried = {name: record.covariates[name].array for name in names}
-    return pair_table(record, replace(found, covariates=carried), layout), found, matcher
+    return marked_as_read(X)
 
 
 def _matcher_for(matcher: Matcher | dict[str, Any], late: bool, layout: Layout) -> Matcher:
@@ -183,12 +219,10 @@ def _matcher_for(matcher: Matcher | dict[str, Any], late: bool, layout: Layout) 
             f"{option('treated_at')}, or with {option('start')} and {option('end')} for each row."
         )
     if isinstance(matcher, dict):
-        if wrong := sorted(matcher.keys() & (_FOR_PAIRS if late else _FOR_RISK_SETS)):
-            when = (
-                "known from the start"
-                if late
-                else f"that starts late, as with {option('treated_at')}"
-            )
+        wrong = sorted(matcher.keys() & (_FOR_PAIRS if late else _FOR_RISK_SETS))
+        if wrong:
+            starts_late = f"that starts late, as with {option('treated_at')}"
+            when = "known from the start" if late else starts_late
             raise ValueError(f"{', '.join(map(option, wrong))} goes with a treatment {when}.")
         return RiskSetMatcher(**matcher) if late else PairMatcher(**matcher)
     if late and not isinstance(matcher, RiskSetMatcher):

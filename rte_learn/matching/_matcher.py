@@ -1,43 +1,59 @@
 """Match treated subjects to controls, where the arms are known from the start."""
 
-import warnings
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy import special
-from sklearn.base import BaseEstimator, clone
-from sklearn.linear_model import LogisticRegression
+from sklearn.base import BaseEstimator
 from sklearn.utils import metadata_routing
 
-from rte_learn._base.columns import Column, check_aligned, listing
+from rte_learn._base.columns import Column
 from rte_learn._base.options import check_number, draw_seed
 from rte_learn._base.types import Array, Frame, Seed, Vector
 from rte_learn._base.vocabulary import check_choice, count, option
-from rte_learn._base.warn import FILTERS, recording, warn
-from rte_learn._data.coding import Term, filled
+from rte_learn._base.warn import recording, warn
 from rte_learn._data.log import Log
+from rte_learn._effects.base import with_default
 from rte_learn._io.frames import index_of
 from rte_learn._study import pairing
 from rte_learn._study.layout import listed
 from rte_learn.exceptions import DataWarning, RTEWarning
-from rte_learn.matching import _covariates as covariates
-from rte_learn.matching._assign import assign, takes_minutes
+from rte_learn.matching import _propensity as propensity
+from rte_learn.matching._assign import assign, refuse_if_too_large, takes_minutes
 from rte_learn.matching._base import (
-    Matched,
     Matcher,
-    cohort_terms,
+    check_rows,
     count_unused,
     leave_out,
-    likeness,
     matched_by,
     pair_table,
     paired,
 )
+from rte_learn.matching._covariates import Coded
+from rte_learn.matching._geometry import shuffled_order, whitened
+from rte_learn.matching._losses import (
+    Cause,
+    Rules,
+    by_arm,
+    counted_reasons,
+    in_one_arm,
+    missing_covariates,
+    why_no_control,
+)
 from rte_learn.matching._nearest import Roles, closest_first
+from rte_learn.matching._record import Matched
 from rte_learn.matching._space import Limit, Space, on_grid
+
+
+class _Solution(NamedTuple):
+    """A matching, with a value for each row of ``X``."""
+
+    labels: Array  # the matched set, or −1
+    logit: Array
+    causes: list[Cause]  # why rows are in no set
 
 
 class PairMatcher(Matcher):
@@ -55,12 +71,14 @@ class PairMatcher(Matcher):
     ----------
     estimator : classifier, optional
         The model of the propensity score, which gets ``X`` with text and categories coded as
-        indicators. By default a logistic regression without a penalty.
+        indicators. By default a logistic regression without a penalty, whose own parameters
+        ``set_params`` reaches as ``estimator__C`` and so on.
     caliper : float or None, default=0.2
         The largest difference in logit propensity, in its standard deviations over all rows.
         Subjects in a level that the other arm lacks are set aside first.
     exact : list of str, optional
-        Columns of ``X`` on which partners must agree.
+        Columns of ``X`` on which partners must agree. One with over 200 labels, such as a
+        hospital's name, is left out of the propensity score, the distance and ``balance_``.
     n_controls : int, default=1
         The most controls for each treated subject. As many as possible get one before any gets
         a second. With more than one, the pair table has matched sets.
@@ -88,7 +106,21 @@ class PairMatcher(Matcher):
         For each covariate or level, ``smd_before`` and ``smd_after``: the treated mean less the
         control mean, over the standard deviation among all treated subjects.
     n_unmatched_ : int
-        The treated subjects who got no control.
+        The treated subjects who got no control. A warning counts them by their reason.
+
+    See Also
+    --------
+    match_cohort : Reads a cohort's table and matches it, in one call.
+    RiskSetMatcher : For a treatment that starts during follow-up.
+    rte_learn.BiasCorrectedTest : Corrects θ for what the partners still differ in.
+
+    References
+    ----------
+    Rosenbaum PR. Optimal matching for observational studies. Journal of the American Statistical
+    Association, 1989.
+
+    Rosenbaum PR, Rubin DB. Constructing a control group using multivariate matched sampling
+    methods that incorporate the propensity score. The American Statistician, 1985.
 
     Examples
     --------
@@ -126,6 +158,22 @@ class PairMatcher(Matcher):
         self.within = within
         self.missing = missing
 
+    def set_params(self, **params: object) -> Self:
+        """Set parameters; those of the default model are reached as ``estimator__name``.
+
+        Parameters
+        ----------
+        **params : dict
+            Names and values.
+
+        Returns
+        -------
+        self
+            The matcher.
+        """
+        super().set_params(**with_default(self, "estimator", propensity.default_model(), params))
+        return self
+
     def fit(self, X: Frame, treated: Vector) -> Self:
         """Match the cohort.
 
@@ -145,115 +193,130 @@ class PairMatcher(Matcher):
         check_choice("method", self.method, ("optimal", "nearest"))
         if self.caliper is not None:
             check_number("caliper", self.caliper, 0, np.inf)
-        log, column = Log(), Column.of("treated", treated)
+        column = Column.of("treated", treated)
         with recording() as warned:
-            frame, complete = self._start(X, log)
-            index = check_aligned(
-                [("X", len(frame), index_of(X)), ("treated", len(column), column.index)]
-            )
-            leave_out(log, ~complete, "with a missing covariate")
-            arm, has_arm = self._arms(column)
-            leave_out(log, complete & ~has_arm, "with no arm")
-            kept = np.flatnonzero(complete & has_arm)
-            if arm[kept].all() or not arm[kept].any():
-                raise ValueError("treated must mark some subjects as treated and some as controls.")
-            terms = cohort_terms(frame, kept)
-            matrix = filled(terms, kept)
-            labels = frame.index if index is None else index
-            seed = draw_seed(self.random_state)
-            order = kept[
-                covariates.shuffled_order(labels[kept], (x[kept] for x in (*matrix.T, arm)), seed)
-            ]
-            self._match(frame, terms, matrix, arm, order, seed)
-            matched = np.flatnonzero(self.labels_ >= 0)
-            rows1, rows2, sets = pairing.cross(self.labels_[matched], arm[matched])
-            before = kept[arm[kept]], kept[~arm[kept]]
-            self.n_unmatched_ = len(before[0]) - int(sets.max() + 1)
-            self._warn_unmatched(*map(len, before))
-            settings = self._settings(frame, "caliper", "distance", "method")
-            record = Matched(
-                frame, index, settings, before, matched[rows1], matched[rows2], sets, log
-            )
-            self._finish(
-                record,
-                terms,
-                matrix,
-                f"Use a smaller {option('caliper')}, or match on them with {option('exact')}.",
-            )
-        count_unused(log, len(matched))
-        name = getattr(treated, "name", None) if column.values.dtype.kind != "b" else None
-        log.labels, log.warnings = (
-            (f"{name} = 1", f"{name} = 0") if name else None,
-            list(map(str, warned)),
-        )
+            log = self._fit(X, column)
+        log.warnings = list(map(str, warned))
+        name = getattr(treated, "name", None)
+        if name and column.values.dtype.kind != "b":
+            log.labels = f"{name} = 1", f"{name} = 0"
         return self
+
+    def _fit(self, X: Frame, column: Column) -> Log:
+        frame, as_written = self._read_covariates(X)
+        index = check_rows(len(frame), index_of(X), [column])
+        log = Log(rows=len(frame), matched=True)
+
+        is_complete = self._is_complete(frame)
+        incomplete = missing_covariates(frame, ~is_complete)
+        leave_out(log, ~is_complete, incomplete)
+        treated, has_arm = self._arms(column)
+        leave_out(log, is_complete & ~has_arm, "with no arm")
+        kept = np.flatnonzero(is_complete & has_arm)
+        before = kept[treated[kept]], kept[~treated[kept]]
+        if not all(map(len, before)):
+            raise ValueError("treated must mark some subjects as treated and some as controls.")
+
+        coded = Coded.of(frame, self._exact(frame), kept, kept)
+        seed = draw_seed(self.random_state)
+        row_labels = frame.index if index is None else index
+        content = (values[kept] for values in (*coded.matrix.T, treated))
+        order = kept[shuffled_order(row_labels[kept], content, seed)]
+        solution = self._match(coded, self._rules(frame), treated, order, seed)
+        self.labels_ = solution.labels
+        self.propensity_ = special.expit(solution.logit)
+
+        matched = np.flatnonzero(self.labels_ >= 0)
+        places1, places2, sets = pairing.cross(self.labels_[matched], treated[matched])
+        count_unused(log, len(matched))
+        left_out = [
+            Cause("missing", incomplete, np.flatnonzero(~is_complete)),
+            Cause("no arm", "with no arm", np.flatnonzero(~has_arm)),
+        ]
+        unmatched = by_arm(solution.causes, treated)
+        record = Matched(
+            covariates=frame,
+            index=index,
+            settings=self._settings(frame, "caliper", "distance", "method"),
+            before=before,
+            rows1=matched[places1],
+            rows2=matched[places2],
+            sets=sets,
+            log=log,
+            losses=by_arm(left_out, treated, has_arm) + unmatched,
+            propensity=self.propensity_,
+            propensity_model=propensity.model_name(self.estimator),
+            as_written=as_written,
+        )
+        self._store(record, coded)
+        self._warn_of_unmatched(counted_reasons(unmatched), *map(len, before))
+        self._warn_of_imbalance(len(coded.terms))
+        return log
 
     def _arms(self, column: Column) -> tuple[Array, Array]:
         """Return the treated rows, and those that have an arm."""
-        known, arm = ~pd.isna(column.filled()), np.zeros(len(column), bool)
+        has_arm = ~pd.isna(column.filled())
         if self.missing != "drop":
-            column.refuse(
-                ~known, "missing values", f"Fill them in, or give {option('missing', 'drop')}."
-            )
-        part = column if known.all() else Column("treated", column.values[known])
-        arm[known] = part.flags("Pass a comparison, such as cohort['arm'] == 'drug'.")
-        return arm, known
+            advice = f"Fill them in, or give {option('missing', 'drop')}."
+            column.refuse(~has_arm, "missing values", advice)
+        known = column if has_arm.all() else Column("treated", column.values[has_arm])
+        treated = np.zeros(len(column), bool)
+        treated[has_arm] = known.flags("Pass a comparison, such as cohort['arm'] == 'drug'.")
+        return treated, has_arm
 
     def _match(
-        self,
-        frame: pd.DataFrame,
-        terms: list[Term],
-        matrix: Array,
-        arm: Array,
-        order: Array,
-        seed: int,
-    ) -> None:
-        """Set the labels and the propensities. ``order`` holds the rows to use, and breaks ties."""
-        logit, names = np.full(len(arm), np.nan), [term.key for term in terms]
-        logit[order] = np.where(arm[order], np.inf, -np.inf)
-        ordered = np.asfortranarray(matrix[order])
-        _check_overlap(ordered, names, arm[order], self.caliper)
-        if (
-            self.caliper is not None
-        ):  # an endless logit would widen the caliper until it limits nothing
-            apart = covariates.in_one_arm(ordered, arm[order])
-            order, ordered = order[~apart], ordered[~apart] if apart.any() else ordered
-        takers = taken = np.empty(0, np.intp)
-        strata, limits = self._strata_and_limits(frame)
-        if len(order):
-            alike, treated = likeness(terms, seed)[order], arm[order]
-            logit[order] = self._logit(pd.DataFrame(ordered, columns=names), treated, alike, seed)
-            values = on_grid(logit[order])
-            score = Limit(
-                values, np.inf if self.caliper is None else self.caliper * float(values.std(ddof=1))
-            )
-            points = (
-                values[:, None]
-                if self.distance == "propensity"
-                else covariates.whitened(ordered, treated)
-            )
-            space = Space(points, strata[order], [Limit(x[order], gap) for x, gap in limits])
-            takers, taken = self._pair(space, score, alike, treated)
+        self, coded: Coded, rules: Rules, treated: Array, order: Array, seed: int
+    ) -> _Solution:
+        """Match the rows in ``order``, which also breaks ties."""
+        logit = np.full(len(treated), np.nan)
+        logit[order] = np.where(treated[order], np.inf, -np.inf)
+        matrix = np.asfortranarray(coded.matrix[order])
+        has_caliper = self.caliper is not None
+        propensity.check_overlap(matrix, coded.keys, treated[order], refuses=has_caliper)
+
+        # A level that one arm lacks has an endless logit, which would widen the caliper until it
+        # limits nothing.
+        in_order = in_one_arm(matrix, coded.terms, treated[order]) if has_caliper else []
+        set_aside = [cause._replace(rows=order[cause.rows]) for cause in in_order]
+        if set_aside:
+            apart = np.concatenate([cause.rows for cause in in_order])
+            order = np.delete(order, apart)
+            matrix = np.ascontiguousarray(np.delete(matrix, apart, axis=0))
+        if not len(order):
+            raise ValueError(self._why_no_match(logit[treated], logit[~treated]))
+
+        arm = treated[order]
+        likeness = coded.likeness(seed)[order]
+        named = pd.DataFrame(matrix, columns=coded.keys)
+        logit[order] = propensity.logit_propensity(self.estimator, named, arm, likeness, seed)
+        score = on_grid(logit[order])
+        # Partners may differ in the logit by at most caliper × its standard deviation.
+        reach = np.inf if self.caliper is None else self.caliper * float(score.std(ddof=1))
+        points = score[:, None] if self.distance == "propensity" else whitened(matrix, arm)
+        limits = [Limit(values[order], gap) for values, gap in rules.limits]
+        space = Space(points, rules.within_strata[order], limits)
+        takers, taken = self._pair(space, Limit(score, reach), likeness, arm)
         if not len(takers):
-            raise ValueError(self._why_no_match(logit[arm], logit[~arm]))
-        self.labels_, self.propensity_ = np.full(len(arm), -1), special.expit(logit)
-        self.labels_[order[takers]] = self.labels_[order[taken]] = np.unique(
-            takers, return_inverse=True
-        )[1]
+            raise ValueError(self._why_no_match(logit[treated], logit[~treated]))
+
+        sets = np.unique(takers, return_inverse=True)[1]
+        labels = np.full(len(treated), -1)
+        labels[order[takers]] = sets
+        labels[order[taken]] = sets
+        if 0 < reach < np.inf:
+            rules = rules._replace(caliper=Limit(on_grid(logit), reach))
+        return _Solution(labels, logit, set_aside + _why_unused(rules, treated, order, labels))
 
     def _pair(
-        self, space: Space, score: Limit, alike: Array, treated: Array
+        self, space: Space, score: Limit, likeness: Array, treated: Array
     ) -> tuple[Array, Array]:
+        """Return the treated row and the control's row of each pair."""
         limits = [*space.limits, score] if 0 < score.reach < np.inf else space.limits
-        greedy = partial(
-            closest_first,
-            space._replace(limits=limits),
-            alike,
-            Roles.at_once(treated),
-            self.n_controls,
-        )
+        limited = space._replace(limits=limits)
+        greedy = partial(closest_first, limited, likeness, Roles.at_once(treated), self.n_controls)
         if self.method == "nearest":
             return greedy()
+        refuse_if_too_large(score, treated, space.strata, self.n_controls)
         if takes_minutes(score.values, treated, space.strata, self.n_controls):
             warn(
                 f"An optimal matching of {treated.sum():,} treated subjects among "
@@ -264,38 +327,17 @@ class PairMatcher(Matcher):
             )
         return assign(space, score, treated, self.n_controls, greedy)
 
-    def _warn_unmatched(self, n_treated: int, n_controls: int) -> None:
-        if self.n_unmatched_:
-            fewer = (
-                f" There are only {count(n_controls, 'control')}." if n_controls < n_treated else ""
-            )
-            warn(
-                f"{self.n_unmatched_:,} of {n_treated:,} treated subjects got no control, so theta "
-                f"describes only those matched.{fewer} Controls were scarce, which can leave "
-                f"imbalance: repeat the analysis with a smaller {option('caliper')} as a check.",
-                DataWarning,
-            )
-
-    def _logit(self, coded: pd.DataFrame, arm: Array, alike: Array, seed: int) -> Array:
-        if self.estimator is None:
-            columns = covariates.whitened(coded.to_numpy())
-            with FILTERS, warnings.catch_warnings():
-                # At this tolerance, the line search can run out of digits at the optimum itself.
-                warnings.filterwarnings("ignore", "(?s)lbfgs.*ABNORMAL")
-                model = LogisticRegression(C=1e12, tol=1e-10, max_iter=2000).fit(columns, arm)
-            # Equal subjects must get equal scores, to the last bit.
-            same = pd.factorize(alike)[0]
-            scores = np.empty(same.max() + 1)
-            scores[same] = model.decision_function(columns)
-            return np.asarray(scores[same])
-        if not hasattr(self.estimator, "predict_proba"):
-            raise ValueError("estimator must be a classifier with predict_proba.")
-        model = clone(self.estimator)
-        unseeded = [
-            k for k, v in model.get_params().items() if k.endswith("random_state") and v is None
-        ]
-        model.set_params(**dict.fromkeys(unseeded, seed % 2**32)).fit(coded, arm.astype(int))
-        return np.asarray(special.logit(np.clip(model.predict_proba(coded)[:, 1], 1e-6, 1 - 1e-6)))
+    def _warn_of_unmatched(self, reasons: str, n_treated: int, n_controls: int) -> None:
+        if not self.n_unmatched_:
+            return
+        scarce = ""
+        if n_controls < n_treated:
+            scarce = f" There are only {count(n_controls, 'control')}."
+        warn(
+            f"{self.n_unmatched_:,} of {n_treated:,} treated subjects got no control, so theta "
+            f"describes only those matched. Left out: {reasons}.{scarce}",
+            DataWarning,
+        )
 
     def _why_no_match(self, treated: Array, controls: Array) -> str:
         if self.caliper is not None and np.nanmin(treated) > np.nanmax(controls):
@@ -341,23 +383,25 @@ class PairMatcher(Matcher):
         """
         record = matched_by(self)
         subjects, layout = self._read_outcomes(
-            np.flatnonzero(self.labels_ >= 0), time, event, event_value=event_value,
-            censored_value=censored_value, competing_value=competing_value, own_times=own_times,
-        )  # fmt: skip
+            np.flatnonzero(self.labels_ >= 0),
+            time,
+            event,
+            event_value=event_value,
+            censored_value=censored_value,
+            competing_value=competing_value,
+            own_times=own_times,
+        )
         return subjects.table.log.attach(pair_table(record, paired(record, subjects), layout))
 
 
-def _check_overlap(matrix: Array, names: list[str], arm: Array, caliper: float | None) -> None:
-    """Name a covariate whose values in the two arms have nothing in common."""
-    columns = zip(names, ((x[arm], x[~arm]) for x in matrix.T), strict=True)
-    apart = [name for name, (one, two) in columns if one.min() > two.max() or one.max() < two.min()]
-    if not apart:
-        return
-    found = (
-        f"The covariates {listing(apart)} separate the arms: no control resembles any treated "
-        "subject in them. Leave them out if they only record the treatment; otherwise these data "
-        "cannot tell its effect from theirs."
+def _why_unused(rules: Rules, treated: Array, offered: Array, labels: Array) -> list[Cause]:
+    """Return why those of the ``offered`` rows that are in no set were not matched."""
+    is_offered = np.zeros(len(treated), bool)
+    is_offered[offered] = True
+    is_unused = is_offered & (labels < 0)
+    roles = Roles.at_once(treated)
+    roles.leave[~is_offered] = 0
+    not_chosen = Cause(
+        "not chosen", "not chosen as a control", np.flatnonzero(is_unused & ~treated)
     )
-    if caliper is not None:
-        raise ValueError(found)
-    warn(found, DataWarning)
+    return [*why_no_control(rules, roles, np.flatnonzero(is_unused & treated)), not_chosen]

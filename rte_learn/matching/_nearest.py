@@ -242,5 +242,7 @@ def closest_first(
                     if not len(pairs) % _AHEAD:
                         bar.update(_AHEAD)
                 waiting = {group: own[::-1] for group, own in served.items()}
+                if not waiting:
+                    break
     takers, taken = np.array(pairs, np.intp).reshape(-1, 2).T
     return takers, taken

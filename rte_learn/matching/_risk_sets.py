@@ -2,43 +2,63 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.utils import metadata_routing
 
-from rte_learn._base.columns import Column, check_aligned
+from rte_learn._base.columns import Column
 from rte_learn._base.options import draw_seed
 from rte_learn._base.types import Array, Frame, Seed, Vector
 from rte_learn._base.vocabulary import check_choice, count, option
-from rte_learn._base.warn import recording, warn
-from rte_learn._data.codes import SETTLED, warn_of_codes, warn_of_date_codes
-from rte_learn._data.coding import Term, as_dates, filled
+from rte_learn._base.warn import holding, recording, warn
+from rte_learn._data.coding import Term, distinct_keys
 from rte_learn._data.log import Log
 from rte_learn._data.times import Clock
-from rte_learn._io.calendar import SECONDS_A_DAY, Dates
+from rte_learn._io.calendar import SECONDS_A_DAY
 from rte_learn._io.frames import index_of
 from rte_learn._study import pairing
-from rte_learn._study.flags import CENSORED, EVENT
+from rte_learn._study.flags import CENSORED
 from rte_learn._study.subjects import JOINED, Subjects
 from rte_learn.exceptions import DataWarning
-from rte_learn.matching import _covariates as covariates
+from rte_learn.matching._balance import largest_by_chance
 from rte_learn.matching._base import (
-    Clocks,
-    Matched,
     Matcher,
-    cohort_terms,
+    check_rows,
     count_unused,
     leave_out,
-    likeness,
     matched_by,
     pair_table,
-    paired,
+)
+from rte_learn.matching._covariates import Coded, was_read
+from rte_learn.matching._geometry import shuffled_order, whitened
+from rte_learn.matching._losses import (
+    Cause,
+    Rules,
+    by_arm,
+    counted_reasons,
+    missing_covariates,
+    why_no_control,
 )
 from rte_learn.matching._nearest import Roles, closest_first
+from rte_learn.matching._record import Matched
+from rte_learn.matching._risk_pairs import clocks_of, status_by_row, timed, warn_of_last_day
 from rte_learn.matching._space import Space
 from rte_learn.matching._timeline import Timeline
+
+_EARLY = "treated before their start"
+
+
+class _Cohort(NamedTuple):
+    """What the counts and the balance are made from, so that they can be made again."""
+
+    first: Array  # the first row of each subject who was offered for matching
+    usable: Array  # the rows that have the covariates
+    is_treated: Array  # for each row, whether its subject was treated by its end
+    causes: list[Cause]  # why subjects did not enter as treated
+    never_used: Array  # the first rows of those who are in no pair
+    entry_gap: float | None  # the standardized difference in the time since the start
 
 
 class RiskSetMatcher(Matcher):
@@ -78,9 +98,20 @@ class RiskSetMatcher(Matcher):
         and its ``time_zero``. Dates since a start count in days.
     balance_ : DataFrame
         As for `PairMatcher`. ``smd_before`` compares the ever treated with the never treated, at
-        their start.
+        their start. On the calendar scale, where starts differ, the last row is
+        ``time_since_start``: how long the members had been followed at their time zero.
     n_unmatched_ : int
         The subjects who were treated during follow-up, and never entered as treated.
+
+    See Also
+    --------
+    match_cohort : Reads a cohort's table and matches it, in one call.
+    PairMatcher : For arms that are known from the start.
+
+    References
+    ----------
+    Li YP, Propert KJ, Rosenbaum PR. Balanced risk set matching. Journal of the American
+    Statistical Association, 2001.
 
     Examples
     --------
@@ -92,9 +123,13 @@ class RiskSetMatcher(Matcher):
     0      6.0       0    2.0       1
     """
 
-    __metadata_request__fit: ClassVar[dict[str, str]] = dict.fromkeys(
-        ("treated_at", "end", "start", "subject"), metadata_routing.UNUSED
-    )
+    # A Pipeline passes treated_at as its y, and routes the others by name.
+    __metadata_request__fit: ClassVar[dict[str, str | bool]] = {
+        "treated_at": metadata_routing.UNUSED,
+        "end": True,
+        "start": True,
+        "subject": True,
+    }
 
     def __init__(
         self,
@@ -131,7 +166,8 @@ class RiskSetMatcher(Matcher):
         X : DataFrame or array-like of shape (n_rows, n_features)
             What was known at the start of each row: numbers, dates, text or categories.
         treated_at : array-like of shape (n_rows,)
-            When treatment started; empty for the never treated.
+            When treatment started; empty for the never treated. A time after the end counts as
+            never.
         end : array-like of shape (n_rows,)
             When follow-up ended, by an event or by censoring.
         start : array-like of shape (n_rows,), optional
@@ -149,72 +185,29 @@ class RiskSetMatcher(Matcher):
         check_choice("time_scale", self.time_scale, ("calendar", "since_start"))
         given = {"treated_at": treated_at, "end": end, "start": start, "subject": subject}
         columns = {name: Column.of(name, data) for name, data in given.items() if data is not None}
-        log = Log()
         with recording() as warned:
-            frame, complete = self._start(X, log)
-            index = check_aligned(
-                [
-                    ("X", len(frame), index_of(X)),
-                    *((c.name, len(c), c.index) for c in columns.values()),
-                ]
-            )
-            people = columns.pop("subject", None)
-            line = Timeline.of(columns, people, self.time_scale == "since_start")
-            if SETTLED not in getattr(X, "attrs", {}):  # otherwise a reader has looked for them
-                _warn_of_codes(columns, line.kind)
-            labels = frame.index if index is None else index
-            labels = labels if people is None else pd.Index(people.values[line.first])
-            early, kept = (
-                (line.treated_at < line.start[line.first][line.person])[line.first],
-                complete[line.first],
-            )
-            leave_out(log, ~kept[line.person], "with a missing covariate")
-            leave_out(log, (kept & early)[line.person], "of subjects treated before their start")
-            kept = kept & ~early
-            if not kept.any():
-                raise ValueError(
-                    "No subject is left to match. Check treated_at and the covariates."
-                )
-            terms = cohort_terms(frame, np.flatnonzero(kept[line.person] & complete))
-            matrix, roles = (
-                filled(terms, line.first[kept]),
-                line.roles(kept, self.crossover == "ignore"),
-            )
-            roles.treated_at[~complete], roles.leave[~complete] = np.nan, -np.inf
-            rows1, rows2 = self._match(frame, terms, matrix, line, roles, labels, kept)
-            sets = pd.factorize(rows1)[0]
-            treated = kept & (line.treated_at <= line.end[line.last][line.person])[line.first]
-            self.n_unmatched_ = int(treated.sum() - sets.max() - 1)
-            self._warn_unmatched(line, roles, rows1, rows2)
-            before = line.first[treated], line.first[kept & ~treated]
-            settings = self._settings(frame, "crossover", "time_scale") | {
-                "caliper": None,
-                "distance": "mahalanobis",
-                "method": "risk sets",
-            }
-            record = Matched(
-                frame,
-                index,
-                settings,
-                before,
-                rows1,
-                rows2,
-                sets,
-                log,
-                self._clocks(line, rows1, rows2, kept),
-            )
-            self._finish(
-                record,
-                terms,
-                matrix,
-                f"Match on them with {option('exact')} or {option('within')}.",
-            )
-        used = np.zeros(len(line.first), bool)
-        used[line.person[rows1]] = used[line.person[rows2]] = True
-        log.leave_out(used[line.person].sum() - used.sum(), JOINED)
-        count_unused(log, int(used.sum()))
-        log.entered_twice = len(np.intersect1d(line.person[rows1], line.person[rows2]))
-        log.labels, log.warnings = ("treated now", "not yet treated"), list(map(str, warned))
+            log = self._fit(X, columns)
+        log.warnings = list(map(str, warned))
+        return self
+
+    def _fit(self, X: Frame, columns: dict[str, Column]) -> Log:
+        frame, as_written = self._read_covariates(X)
+        index = check_rows(len(frame), index_of(X), columns.values())
+        people = columns.pop("subject", None)
+        line = Timeline.of(columns, people, self.time_scale == "since_start", warns=not was_read(X))
+        labels = frame.index if index is None else index
+        if people is not None:
+            labels = pd.Index(people.values[line.first])
+        log = Log(rows=len(frame), matched=True, labels=("treated now", "not yet treated"))
+
+        is_complete = self._is_complete(frame)
+        kept, left_out = _offered(frame, line, is_complete, log)
+        usable = kept[line.person] & is_complete
+        coded = Coded.of(frame, self._exact(frame), usable, line.first[kept])
+        rules = self._rules(frame)
+        roles = line.roles(usable, only_once=self.crossover == "ignore")
+        rows1, rows2 = self._match(coded, rules, line, roles, labels, kept)
+        sets = pd.factorize(rows1)[0]
         self.matches_ = pd.DataFrame(
             {
                 "set": sets,
@@ -223,30 +216,64 @@ class RiskSetMatcher(Matcher):
                 "time_zero": self._shown(line, line.treated_at[rows1]),
             }
         )
-        return self
+
+        as_treated = np.bincount(line.person[rows1], minlength=len(kept)) > 0
+        as_control = np.bincount(line.person[rows2], minlength=len(kept)) > 0
+        is_used = as_treated | as_control
+        log.leave_out(is_used[line.person].sum() - is_used.sum(), JOINED)
+        count_unused(log, int(is_used.sum()))
+        log.entered_twice = int(np.sum(as_treated & as_control))
+
+        is_treated = line.treatment <= line.exit
+        waiting = kept & is_treated & ~as_treated
+        self._cohort = _Cohort(
+            first=line.first[kept],
+            usable=usable,
+            is_treated=is_treated[line.person],
+            causes=left_out + _why_not_treated(rules, line, roles, waiting, as_control),
+            never_used=line.first[kept & ~is_used],
+            entry_gap=_entry_gap(line, roles, kept, rows1, rows2, sets),
+        )
+        settings = self._settings(frame, "crossover", "time_scale")
+        settings |= {"caliper": None, "distance": "mahalanobis", "method": "risk sets"}
+        record = Matched(
+            covariates=frame,
+            index=index,
+            settings=settings,
+            before=(line.first[kept & is_treated], line.first[kept & ~is_treated]),
+            rows1=rows1,
+            rows2=rows2,
+            sets=sets,
+            log=log,
+            clocks=clocks_of(line, rows1, rows2, kept, censors=self.crossover == "censor"),
+            as_written=as_written,
+        )
+        self._count(record, coded, apart=np.empty(0, np.intp))
+        self._warn_of_imbalance(len(coded.terms))
+        self._warn_of_entry()
+        return log
 
     def _match(
         self,
-        frame: pd.DataFrame,
-        terms: list[Term],
-        matrix: Array,
+        coded: Coded,
+        rules: Rules,
         line: Timeline,
         roles: Roles,
         labels: pd.Index,
         kept: Array,
     ) -> tuple[Array, Array]:
         """Return each pair's two rows, with the pairs of a set together."""
-        seed, exact = draw_seed(self.random_state), self._exact_and_within(frame)[0]
-        rank = np.empty(len(labels), np.intp)
-        rank[covariates.shuffled_order(labels, (x[line.first] for x in matrix.T), seed)] = (
-            np.arange(len(labels))
-        )
+        # Ties go to the subject that comes first in a shuffled order.
+        seed = draw_seed(self.random_state)
+        at_entry = (values[line.first] for values in coded.matrix.T)
+        rank = np.argsort(shuffled_order(labels, at_entry, seed))
         order = np.argsort(rank[line.person])
-        free = [term.covariate not in exact for term in terms]
-        points = covariates.whitened(matrix[:, free], rows=line.first[kept])
-        space = Space(points, *self._strata_and_limits(frame)).take(order)
-        ordered = roles.take(order)
-        takers, taken = closest_first(space, likeness(terms, seed)[order], ordered, self.n_controls)
+
+        in_distance = [term.covariate not in rules.exact for term in coded.terms]
+        points = whitened(coded.matrix[:, np.array(in_distance, bool)], rows=line.first[kept])
+        space = Space(points, rules.within_strata, rules.limits).take(order)
+        likeness = coded.likeness(seed)[order]
+        takers, taken = closest_first(space, likeness, roles.take(order), self.n_controls)
         if not len(takers):
             raise ValueError(
                 "No match is possible: when each subject is treated, no allowed control is under "
@@ -255,24 +282,61 @@ class RiskSetMatcher(Matcher):
         by_set = np.argsort(pd.factorize(takers)[0], kind="stable")
         return order[takers[by_set]], order[taken[by_set]]
 
-    def _warn_unmatched(self, line: Timeline, roles: Roles, rows1: Array, rows2: Array) -> None:
-        entering = line.person[~np.isnan(roles.treated_at)]
-        served = line.person[np.r_[rows1, rows2] if roles.only_once else rows1]
-        if alone := int(np.sum(~np.isin(entering, served))):
+    def _count(self, record: Matched, coded: Coded, apart: Array) -> None:
+        """Store the arms, their losses and their balance. The rows ``apart`` are not treated."""
+        cohort = self._cohort
+        is_treated = cohort.is_treated.copy()
+        is_treated[apart] = False
+        is_apart = is_treated != cohort.is_treated
+        ever = is_treated[cohort.first]
+        record.before = cohort.first[ever], cohort.first[~ever]
+        record.counted_apart = apart
+
+        causes = [cause._replace(rows=cause.rows[~is_apart[cause.rows]]) for cause in cohort.causes]
+        not_chosen = Cause("not chosen", "not chosen as a control", cohort.never_used)
+        record.losses = by_arm([*causes, not_chosen], is_treated)
+        self._store(record, coded)
+
+        if cohort.entry_gap is not None:  # at its start, every subject has been followed for 0
+            key = distinct_keys([*coded.terms, Term("time_since_start", np.empty(0))])[-1]
+            self.balance_.loc[key] = 0.0, cohort.entry_gap
+            record.labels.append("time since start")
+
+    def _warn_of_entry(self) -> None:
+        gap = self._cohort.entry_gap
+        # Entry is staggered in most cohorts, so chance must seldom raise this.
+        if gap is not None and abs(gap) > largest_by_chance(self._record.n_sets, 3):
             warn(
-                f"{count(alone, 'treated subject')} found no control at the time of treatment, so "
-                "theta describes only those matched.",
+                f"At their time zero, the treated had been followed for "
+                f"{'longer' if gap > 0 else 'less long'} than their controls: the standardized "
+                f"difference in the time since the start is {gap:.2f}. If the risk changes with "
+                f"that time, theta is biased. Give {option('time_scale', 'since_start')}, or match "
+                f"on the start column, with a limit on it in {option('within')}.",
                 DataWarning,
             )
 
-    def _clocks(self, line: Timeline, rows1: Array, rows2: Array, kept: Array) -> Clocks:
-        zero, last = line.treated_at[rows1], line.last[line.person]
-        ends = [line.between(zero, line.end[last[rows]]) for rows in (rows1, rows2)]
-        later = line.treated_at[rows2]
-        crossing = np.where(later < line.end[last[rows2]], line.between(zero, later), np.inf)
-        too_late = line.last[kept & (line.treated_at >= line.end)[line.last]]
-        last_rows = np.where(kept[line.person], last, -1)
-        return Clocks(ends, crossing, self.crossover == "censor", line.kind, last_rows, too_late)
+    def _timed(self, subjects: Subjects) -> pairing.Paired:
+        """Return the pairs with their outcomes, which also settle who counts as treated."""
+        record = self._record
+        clocks = record.clocks
+        assert clocks is not None
+        status = status_by_row(record, subjects)
+        warn_of_last_day(clocks, status)
+
+        censored = clocks.on_last_day[status[clocks.on_last_day] == CENSORED]
+        first = self._cohort.first
+        apart = first[np.isin(clocks.last_rows[first], censored)]
+        if not np.array_equal(apart, record.counted_apart):
+            frame = record.covariates
+            with holding():  # the fit has warned of the covariates
+                coded = Coded.of(frame, self._exact(frame), self._cohort.usable, first)
+            self._count(record, coded, apart)
+        if len(apart):
+            subjects.table.log.notes.append(
+                f"Counted {count(len(apart), 'subject')} apart from the treated, since their "
+                "treatment falls at the very time of their censoring. They could be controls."
+            )
+        return timed(record, subjects, status)
 
     def _shown(self, line: Timeline, times: Array) -> Array:
         if line.kind == "numbers":
@@ -292,6 +356,9 @@ class RiskSetMatcher(Matcher):
     ) -> pd.DataFrame:
         """Return the matched subjects as a pair table, timed from each pair's time zero.
 
+        A subject who was treated at the very time of its censoring is no treated subject. Only
+        the flags tell those, so this call takes them out of ``n_unmatched_`` and ``smd_before``.
+
         Parameters
         ----------
         event : array-like of shape (n_rows,)
@@ -308,60 +375,86 @@ class RiskSetMatcher(Matcher):
         record = matched_by(self)
         assert record.clocks is not None
         subjects, layout = self._read_outcomes(
-            np.flatnonzero(record.clocks.last_rows >= 0), None, event, event_value=event_value,
-            censored_value=censored_value, competing_value=competing_value, own_times=own_times,
-        )  # fmt: skip
+            np.flatnonzero(record.clocks.last_rows >= 0),
+            None,
+            event,
+            event_value=event_value,
+            censored_value=censored_value,
+            competing_value=competing_value,
+            own_times=own_times,
+        )
         with recording() as warned:
-            found = timed(record, subjects)
+            found = self._timed(subjects)
         log = subjects.table.log
         log.warnings += map(str, warned)
         if record.clocks.kind == "durations":
-            found = replace(
-                found, times=[Clock(durations=True).restore(times) for times in found.times or ()]
-            )
+            clock = Clock(durations=True)
+            found = replace(found, times=[clock.restore(days) for days in found.times or ()])
         log.unit = None if record.clocks.kind == "numbers" else "days"
         return log.attach(pair_table(record, found, layout))
 
 
-def timed(record: Matched, subjects: Subjects) -> pairing.Paired:
-    """Return the pairs with their times from time zero, given each row's status."""
-    clocks, status = record.clocks, np.zeros(len(record.covariates), np.int8)
-    assert clocks is not None
-    status[subjects.rows] = subjects.status
-    goes_on = (subjects.status != CENSORED) & (clocks.last_rows >= 0)[subjects.rows]
-    goes_on &= clocks.last_rows[subjects.rows] != subjects.rows
-    if goes_on.any():
-        raise ValueError(
-            f"At {subjects.table.column('', goes_on).where(goes_on)}, follow-up goes on after an "
-            "event. Remove each subject's rows after its first event, and match again."
-        )
-    if lost := int(np.sum(status[clocks.too_late] == EVENT)):
+def _offered(
+    frame: pd.DataFrame, line: Timeline, is_complete: Array, log: Log
+) -> tuple[Array, list[Cause]]:
+    """Tell which subjects are offered for matching, and why the others are not."""
+    starts_complete = is_complete[line.first]
+    treated_before_start = starts_complete & (line.treatment < line.entry)
+    incomplete = missing_covariates(frame, line.first[~starts_complete])
+    leave_out(log, ~starts_complete[line.person], incomplete)
+    leave_out(log, treated_before_start[line.person], f"of subjects {_EARLY}")
+    kept = starts_complete & ~treated_before_start
+    if not kept.any():
+        raise ValueError("No subject is left to match. Check treated_at and the covariates.")
+    return kept, [
+        Cause("missing", incomplete, line.first[~starts_complete]),
+        Cause("treated before start", _EARLY, line.first[treated_before_start]),
+    ]
+
+
+def _why_not_treated(
+    rules: Rules, line: Timeline, roles: Roles, waiting: Array, as_control: Array
+) -> list[Cause]:
+    """Return why the ``waiting`` subjects never entered as treated, and warn if they had a turn."""
+    was_control = waiting & as_control & roles.only_once
+    on_last_day = waiting & (line.treatment == line.exit)
+    had_a_turn = ~np.isnan(roles.treated_at) & (waiting & ~was_control)[line.person]
+
+    found = why_no_control(rules, roles, np.flatnonzero(had_a_turn), " at risk then")
+    no_control = [cause._replace(rows=line.first[line.person[cause.rows]]) for cause in found]
+    if had_a_turn.any():
+        reasons = counted_reasons(by_arm(no_control, np.ones(len(line.person), bool)))
         warn(
-            f"{count(lost, 'subject')} had the event by the time of treatment, and could not "
-            "enter as treated. Leaving such subjects out favours the treatment: record the times "
-            "more finely.",
+            f"{count(had_a_turn.sum(), 'treated subject')} found no control at the time of "
+            f"treatment, so theta describes only those matched. Left out: {reasons}.",
             DataWarning,
         )
-    statuses = [status[clocks.last_rows[rows]] for rows in (record.rows1, record.rows2)]
-    found = replace(paired(record, subjects), times=clocks.ends, statuses=statuses)
-    if not clocks.censors:
-        return found
-    cut = clocks.crossing
-    return replace(
-        found,
-        times=[np.minimum(end, cut) for end in clocks.ends],
-        statuses=[
-            np.where(end <= cut, own, CENSORED)
-            for end, own in zip(clocks.ends, statuses, strict=True)
-        ],
-        crossed=np.isfinite(cut),
-    )
+    return [
+        Cause("already a control", "already in a pair as a control", line.first[was_control]),
+        Cause("last day", "treated at the very end of follow-up", line.first[on_last_day]),
+        *no_control,
+        # No other reason is left.
+        Cause("missing", "with a covariate missing when treated", line.first[waiting]),
+    ]
 
 
-def _warn_of_codes(columns: dict[str, Column], kind: str) -> None:
-    for name, column in columns.items():
-        values = pd.Series(column.filled())
-        if (dates := as_dates(values)) is not None:
-            warn_of_date_codes(name, Dates.of_typed(dates).local / SECONDS_A_DAY)
-        elif kind == "numbers":
-            warn_of_codes(name, pd.to_numeric(values), {})
+def _entry_gap(
+    line: Timeline, roles: Roles, kept: Array, rows1: Array, rows2: Array, sets: Array
+) -> float | None:
+    """Return the standardized difference in the time since the start, if starts differ."""
+    if not np.ptp(line.entry[kept]):
+        return None
+    entry = line.entry[line.person]
+    time_zero = line.treated_at[rows1]
+    followed1 = line.between(entry[rows1], time_zero)
+    followed2 = line.between(entry[rows2], time_zero)
+    weight = 1 / np.bincount(sets)[sets]
+    gap = np.average(followed1 - followed2, weights=weight)
+
+    # As for a covariate, the yardstick is the deviation among all the treated, unless that is 0.
+    can_enter = ~np.isnan(roles.treated_at)
+    waits = line.between(entry[can_enter], roles.treated_at[can_enter])
+    for yardstick in (waits, np.append(followed1, followed2)):
+        if np.ptp(yardstick):
+            return float(gap / yardstick.std(ddof=1))
+    return 0.0

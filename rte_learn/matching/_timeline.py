@@ -1,6 +1,7 @@
 """When each subject of a cohort entered, was treated and left, as numbers on one clock."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -10,9 +11,11 @@ from rte_learn._base.columns import Column, listing
 from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import option
 from rte_learn._core.timeline import unsort
-from rte_learn._data.coding import as_dates, as_numbers
-from rte_learn._io.calendar import SECONDS_A_DAY, Dates, on_one_clock
-from rte_learn._study.dates import Span
+from rte_learn._data.codes import warn_of_codes, warn_of_date_codes, warn_of_zero_for_never
+from rte_learn._data.coding import as_numbers
+from rte_learn._data.column_types import dates_of, typed
+from rte_learn._io.calendar import SECONDS_A_DAY, on_one_clock
+from rte_learn._study.dates import difference
 from rte_learn.matching._nearest import Roles
 
 
@@ -22,7 +25,7 @@ class Timeline:
 
     start: Array
     end: Array
-    treated_at: Array  # the subject's; NaN if never
+    treated_at: Array  # its subject's; NaN if never
     person: Array  # numbered from 0
     first: Array  # each subject's first row
     last: Array
@@ -30,55 +33,55 @@ class Timeline:
 
     @classmethod
     def of(
-        cls, columns: dict[str, Column], subject: Column | None, since_start: bool
+        cls, columns: dict[str, Column], subject: Column | None, since_start: bool, *, warns: bool
     ) -> "Timeline":
-        """Check ``treated_at``, ``end`` and perhaps ``start``."""
-        for name in columns.keys() - {"treated_at"}:
-            columns[name].refuse(
-                pd.isna(columns[name].filled()),
-                "missing values",
-                "Fill them in, or remove those rows.",
-            )
-        times, kind = _on_one_clock(columns)
-        end, treated_at = times["end"], times["treated_at"]
+        """Check ``treated_at``, ``end`` and perhaps ``start``. It ``warns`` of likely codes."""
+        times, kind = _on_one_clock(columns, warns)
+        end = times["end"]
+        treated_at = times["treated_at"]
         start = times.get("start", np.zeros(len(end)))
         columns["end"].refuse(end < start, "ends before their start", "Correct them.")
+
         person = first = last = np.arange(len(end))
         if subject is not None:
-            subject.require_complete()
-            person = pd.factorize(subject.values)[0]
-            order = np.lexsort((end, start, person))
-            follows = np.append(False, np.diff(person[order]) == 0)
-            broken = follows & ~np.isclose(start[order], np.roll(end[order], 1), 1e-13, 0)
-            subject.refuse(
-                unsort(broken, order, len(end)),
-                "rows that do not start where the one before ends",
-                "Give each subject abutting intervals, with start and end.",
-            )
-            first, last = order[~follows], order[np.append(~follows[1:], True)]
-            own = pd.Series(treated_at).groupby(person)
-            subject.refuse(
-                (own.nunique() > 1).to_numpy()[person],
-                "several times of treatment",
-                "Give each subject its first.",
-            )
-            treated_at = own.max().to_numpy()[person]
+            person, first, last = _subjects(subject, start, end)
+            treated_at = _one_time_each(subject, person, treated_at)
         if since_start:
-            origin = start[first][person]
-            start, end, treated_at = (
-                difference(values, origin) for values in (start, end, treated_at)
-            )
+            entry = start[first]
+            origin = entry[person]
+            start = difference(start, origin)
+            end = difference(end, origin)
+            treated_at = difference(treated_at, origin)
         return cls(start, end, treated_at, person, first, last, kind)
 
-    def roles(self, kept: Array, only_once: bool) -> Roles:
-        """Return when each row of the ``kept`` subjects can be matched."""
-        opens = np.nextafter(self.start, np.inf)  # a row holds for start < t ≤ end
-        opens[self.first] = self.start[self.first]
-        closes = np.minimum(np.nextafter(self.end, np.inf), self.end[self.last][self.person])
-        closes[~kept[self.person]] = -np.inf
-        enters = (opens <= self.treated_at) & (self.treated_at < closes)
-        treated_at = np.where(enters, self.treated_at, np.nan)
-        return Roles(treated_at, opens, np.fmin(closes, self.treated_at), self.person, only_once)
+    @cached_property
+    def entry(self) -> Array:
+        """When each subject's follow-up started."""
+        return np.asarray(self.start[self.first])
+
+    @cached_property
+    def exit(self) -> Array:
+        """When each subject's follow-up ended."""
+        return np.asarray(self.end[self.last])
+
+    @cached_property
+    def treatment(self) -> Array:
+        """When each subject was treated; NaN if never."""
+        return np.asarray(self.treated_at[self.first])
+
+    def roles(self, usable: Array, only_once: bool) -> Roles:
+        """Return when each of the ``usable`` rows can be matched."""
+        # A row holds for start < t ≤ end, and a subject is at risk for entry ≤ t < exit. Both are
+        # written as opens ≤ t < closes.
+        opens = np.nextafter(self.start, np.inf)
+        opens[self.first] = self.entry
+        closes = np.minimum(np.nextafter(self.end, np.inf), self.exit[self.person])
+        closes[~usable] = -np.inf
+
+        enters_as_treated = (opens <= self.treated_at) & (self.treated_at < closes)
+        treated_at = np.where(enters_as_treated, self.treated_at, np.nan)
+        untreated_until = np.fmin(closes, self.treated_at)
+        return Roles(treated_at, opens, untreated_until, self.person, only_once)
 
     def between(self, start: Array, end: Array) -> Array:
         """Return end − start: in days, or else in the numbers' own unit."""
@@ -86,50 +89,83 @@ class Timeline:
         return elapsed if self.kind == "numbers" else elapsed / SECONDS_A_DAY
 
 
-def difference(values: Array, origin: Array) -> Array:
-    """Subtract, without the rounding error that would keep equal differences apart."""
-    return Span(origin, origin, "").between(origin, values)
+def _subjects(subject: Column, start: Array, end: Array) -> tuple[Array, Array, Array]:
+    """Return each row's subject, and each subject's first and last row."""
+    subject.require_complete()
+    person = pd.factorize(subject.values)[0]
+    order = np.lexsort((end, start, person))
+    is_later_row = np.append(False, np.diff(person[order]) == 0)
+    previous_end = np.roll(end[order], 1)
+    abuts = np.isclose(start[order], previous_end, rtol=1e-13, atol=0)
+    subject.refuse(
+        unsort(is_later_row & ~abuts, order, len(end)),
+        "rows that do not start where the one before ends",
+        "Give each subject abutting intervals, with start and end.",
+    )
+    is_last_row = np.append(~is_later_row[1:], True)
+    return person, order[~is_later_row], order[is_last_row]
 
 
-def _on_one_clock(columns: dict[str, Column]) -> tuple[dict[str, Array], str]:
+def _one_time_each(subject: Column, person: Array, treated_at: Array) -> Array:
+    """Give every row its subject's time of treatment, which may stand in only one of them."""
+    by_subject = pd.Series(treated_at).groupby(person)
+    has_several = by_subject.nunique().to_numpy() > 1
+    subject.refuse(
+        has_several[person], "several times of treatment", "Give each subject its first."
+    )
+    return np.asarray(by_subject.max().to_numpy()[person])
+
+
+def _on_one_clock(columns: dict[str, Column], warns: bool) -> tuple[dict[str, Array], str]:
     """Return the columns as numbers, and what they were."""
-    series = {name: pd.Series(column.filled()) for name, column in columns.items()}
-    series = {name: values for name, values in series.items() if values.notna().any()}
-    if "treated_at" not in series:
-        raise ValueError("treated_at is empty for every subject. Give the treated their times.")
-    dates = {
-        name: found for name, values in series.items() if (found := as_dates(values)) is not None
-    }
-    durations = {
-        name
-        for name, values in series.items()
-        if pd.api.types.infer_dtype(values).startswith("timedelta")
-    }
-    if {len(dates), len(durations)} - {0, len(series)}:
+    found = {name: _read(column) for name, column in columns.items()}
+    kinds = {kind for _, kind in found.values()}
+    if len(kinds) > 1:
         raise ValueError(
-            f"{', '.join(series)} must share one clock: all dates, all timedeltas or all numbers."
+            f"{', '.join(found)} must share one clock: all dates, all timedeltas or all numbers."
         )
-    if dates:
-        if "start" not in dates:
+    kind = kinds.pop()
+    times = {name: values for name, (values, _) in found.items()}
+
+    if kind == "dates":
+        if "start" not in times:
             raise ValueError(
                 f"Dates need {option('start')}: without it, controls would be taken before they "
                 "had entered."
             )
-        read = {name: Dates.of_typed(values) for name, values in dates.items()}
-        return dict(zip(read, on_one_clock(cast(Any, read)), strict=True)), "dates"
-    if durations:
-        return {
-            name: pd.to_timedelta(v).dt.total_seconds().to_numpy() for name, v in series.items()
-        }, "durations"
-    numbers = {}
-    for name, values in series.items():
-        if values.dtype == bool or (found := as_numbers(name, values)) is None:
-            raise ValueError(
-                f"{name} must hold numbers, dates or timedeltas, but has "
-                f"{listing(values.dropna().unique())}."
-            )
-        # Through text, so that a float32 0.1 is the 0.1 that the user typed.
-        numbers[name] = (
-            values.to_numpy().astype(str).astype(float) if values.dtype == np.float32 else found
+        if warns:
+            for name, dates in times.items():
+                warn_of_date_codes(name, dates.days)
+        return dict(zip(times, on_one_clock(cast(Any, times)), strict=True)), kind
+    if warns:
+        warn_of_zero_for_never("treated_at", times["treated_at"])
+    if warns and kind == "numbers":
+        for name, values in times.items():
+            warn_of_codes(name, pd.Series(values), {})
+    return times, kind
+
+
+def _read(column: Column) -> tuple[Any, str]:
+    """Return one column as dates, seconds or numbers, and which of those it is."""
+    written = pd.Series(column.filled(), name=column.name)
+    values = typed(written)
+    is_empty = values.isna().to_numpy()
+    if column.name != "treated_at":
+        column.refuse(is_empty, "missing values", "Fill them in, or remove those rows.")
+    elif is_empty.all():
+        raise ValueError("treated_at is empty for every subject. Give the treated their times.")
+
+    dates = dates_of(written)
+    if dates is not None:
+        return dates, "dates"
+    if pd.api.types.infer_dtype(values).startswith("timedelta"):
+        return pd.to_timedelta(values).dt.total_seconds().to_numpy(), "durations"
+    numbers = None if values.dtype.kind == "b" else as_numbers(column.name, values)
+    if numbers is None:
+        raise ValueError(
+            f"{column.name} must hold numbers, dates or timedeltas, but has "
+            f"{listing(values.dropna().unique())}."
         )
+    if values.dtype == np.float32:  # through text, so that its 0.1 is the 0.1 that the user typed
+        numbers = values.to_numpy().astype(str).astype(float)
     return numbers, "numbers"

@@ -18,7 +18,7 @@ import rte_learn as rte
 from rte_learn import HiddenBiasTest
 from rte_learn.datasets import load_rats, load_retinopathy, load_rotterdam
 from rte_learn.exceptions import DataWarning
-from rte_learn.matching import PairMatcher, _assign, _covariates
+from rte_learn.matching import PairMatcher, _assign, _matcher
 from tests.support import DATA, NAMES, STUDY, quiet
 
 COHORT = load_rotterdam()
@@ -163,9 +163,7 @@ def test_any_classifier_gives_the_propensity():
 
 
 def test_scarce_controls_and_imbalance_warn():
-    with pytest.warns(
-        DataWarning, match="2,304 of 2,643 treated.*only 339 controls.*smaller caliper"
-    ):
+    with pytest.warns(DataWarning, match="2,304 of 2,643 treated.*only 339 controls"):
         PairMatcher(caliper=None).fit(X, 1 - TREATED)
     with pytest.warns(DataWarning, match="standardized difference is over 0.2 for 'x0'"):
         PairMatcher(caliper=None).fit(np.c_[np.r_[0:200, 50:250]], np.arange(400) < 200)
@@ -179,7 +177,7 @@ def test_scarce_controls_and_imbalance_warn():
         (X.assign(dose=TREATED * X["age"]), {}, "'dose' separate the arms"),
         (X.assign(both=X["age"] + 9 * TREATED), {}, "together the covariates separate"),
         (X.assign(pid=COHORT["pid"]), {"exact": "pid"}, "No match is possible.*exact"),
-        (X.assign(pid=COHORT["pid"].astype(str)), {}, "2,982 levels"),
+        (X.assign(pid="p" + COHORT["pid"].astype(str)), {}, "2,982 levels"),
         (X[::-1], {}, "index of treated differs"),
         (X, {"exact": "site"}, "exact='site' must name"),
     ],
@@ -285,14 +283,14 @@ class Noisy(LogisticRegression):
 @pytest.mark.parametrize("n_controls", [1, 3])
 @pytest.mark.parametrize("distance", ["propensity", "mahalanobis"])
 def test_noise_in_the_last_digits_changes_no_pair(terms, n_controls, distance, monkeypatch):
-    exact, found = _covariates.whitened, []
+    exact, found = _matcher.whitened, []
     for seed in range(3):
 
         def noisy(*given, seed=seed):
             points = exact(*given)
             return points * (1 + 1e-13 * np.random.default_rng(seed).normal(size=points.shape[1]))
 
-        monkeypatch.setattr(_covariates, "whitened", noisy)
+        monkeypatch.setattr(_matcher, "whitened", noisy)
         options = {"caliper": 0.1, "n_controls": n_controls, "distance": distance}
         model = Noisy(solver="newton-cholesky", random_state=seed)
         found.append(PairMatcher(model, **options).fit(X[terms], TREATED).labels_.tolist())

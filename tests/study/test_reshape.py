@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,7 +58,7 @@ def test_a_matched_set_becomes_weighted_pairs():
         (with_rows(("c", "old", 9, 1)), {}, "member missing: 'c'"),
         (with_rows(("a", "old", 9, 1)), {}, "'a' have more than one row"),
         (with_rows(("a", "new", 9, 1)), {}, "'a' have more than one row.*matched_sets=True"),
-        (with_rows(("a", "Old", 9, 1)), {}, "more than two arms.*'Old' at row 4"),
+        (with_rows(("a", "odl", 9, 1)), {}, "more than two arms.*'odl' at row 4"),
         (with_rows((None, "old", 9, 1)), {}, "'id' has missing values at row 4"),
         (LONG.assign(d=LONG["d"] + 1), {}, "'d' must hold only 0 and 1"),
         (LONG.assign(t=[1, 4, -3, 2]), {}, "'t' has negative times.*row 2"),
@@ -76,4 +78,5 @@ def test_columns_that_are_not_used_may_hold_anything():
 
 @pytest.mark.parametrize("other", ["", "new ", "NEW"])
 def test_labels_are_taken_exactly(other):
-    assert reshape(LONG.replace("old", other)).to_numpy().tolist() == PAIRS
+    with pytest.warns(DataWarning, match="nearly the same") if other else nullcontext():
+        assert reshape(LONG.replace("old", other)).to_numpy().tolist() == PAIRS
