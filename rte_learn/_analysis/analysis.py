@@ -12,6 +12,7 @@ from rte_learn._analysis.sections.answer import Answer
 from rte_learn._analysis.sections.baseline import Baseline
 from rte_learn._analysis.sections.estimates import Estimates
 from rte_learn._analysis.sections.measures import Measures
+from rte_learn._analysis.sections.modifiers import Modifiers
 from rte_learn._analysis.sections.subgroups import Subgroups
 from rte_learn._analysis.sections.tests import Tests
 from rte_learn._analysis.sections.theta import Theta
@@ -104,6 +105,16 @@ class Analysis(Report):
         The test that θ is equal across them is in ``attrs["equality_test"]``.
         """
         found = self._results.find(Subgroups)
+        return None if found is None else found.table.copy()
+
+    @property
+    def modifiers(self) -> pd.DataFrame | None:
+        """A row for each of ``modifiers``, as `ModifierTest` gives, or None if none was tested.
+
+        The p-value for all at once is ``attrs["pvalue"]``. θ in each of their subgroups is in
+        ``to_dict()["modifiers"]``.
+        """
+        found = self._results.find(Modifiers)
         return None if found is None else found.table.copy()
 
     @property

@@ -50,6 +50,7 @@ def analyze(
     margin: Any = None,
     cluster: Hashable = None,
     randomized: bool | None = None,
+    modifiers: Iterable[Hashable] | str | None = None,
 ) -> Analysis:
     """Estimate θ and the other measures, run every test, and prepare the report.
 
@@ -103,6 +104,9 @@ def analyze(
     randomized : bool, optional
         Whether chance assigned the arms. ``False`` brings the caveat on confounding, and Γ. By
         default a matched cohort is observational, and of any other table the report claims neither.
+    modifiers : list of str, optional
+        Covariates with which θ may vary, for `ModifierTest`. Where partners differ in one, the
+        treated member's value is used, and the test is corrected for the difference.
 
     Returns
     -------
@@ -158,6 +162,7 @@ def analyze(
             baseline=None if baseline is None else listed(baseline),
             outcome=None if outcome is None else str(outcome),
             better=better,
+            modifiers=listed(modifiers),
             margin=margin,
             matcher=matching,
             randomized=None if randomized is None else bool(randomized),

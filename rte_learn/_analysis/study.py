@@ -99,6 +99,7 @@ class Study(Setting):
     by: Hashable
     adjust: list[Hashable] | None
     baseline: list[Hashable] | None
+    modifiers: list[Hashable]
     margin: Any
     matcher: Matcher | None
     randomized: bool | None

@@ -177,6 +177,7 @@ def _add_analyze(parser: argparse.ArgumentParser) -> None:
     )
     add("--baseline", nargs="*", action="extend", metavar="COLUMN",
         help="covariates for the baseline table; by default, those matched on")  # fmt: skip
+    add("--modifiers", metavar="COLUMN", help="test whether theta varies with these", **_SEVERAL)
     add("--margin", type=values.positive, metavar="TIME", help="also give theta beyond this lead")
     add(
         "--randomized",
@@ -248,7 +249,7 @@ def _layout(args: argparse.Namespace) -> Layout:
         given["where"].setdefault(column, []).append(value)
     given["set_weight"] = args.set_weight or EQUAL
     given["missing_value"] = values.missing_values(args.missing_value)
-    carried = ("covariates", "by", "adjust", "baseline", "cluster")
+    carried = ("covariates", "by", "adjust", "baseline", "cluster", "modifiers")
     names = (name for flag in carried for name in listed(getattr(args, flag, None)))
     given["covariates"] = list(dict.fromkeys(names))
     return Layout(**given)

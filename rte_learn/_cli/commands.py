@@ -102,7 +102,9 @@ def analyze_file(args: Namespace) -> str:
     """Read, analyse and save."""
     kind = _report_format(args)
     pairs, matcher = _read(args, args.file)
-    options = _options(args, "by", "adjust", "baseline", "margin", "labels", "scale", "randomized")
+    options = _options(
+        args, "by", "adjust", "baseline", "margin", "labels", "scale", "randomized", "modifiers"
+    )
     result = analyze(pairs, args.tau, matching=matcher, **options)
     return _deliver(result, args, kind, result.brief if args.brief else result.__str__)
 

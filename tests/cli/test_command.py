@@ -55,7 +55,7 @@ def test_the_public_json_keys(command):
         "pvalue_at_floor scale confidence_level tau_source n_sets follow_up outcomes "
         "matching left_out corrected adjusted_for_crossover measures baseline flow methods "
         "median_follow_up median_follow_up_by_arm headline adjusted critical_gamma n_clusters "
-        "tau_of_arms"
+        "tau_of_arms modifiers"
     )
     assert sorted(found) == sorted(keys.split())
     assert " ".join(found["tests"][0]) == "test statistic pvalue theta se ci_low ci_high tau"

@@ -22,6 +22,7 @@ SECTIONS = (
     "estimates:Estimates",
     "outcomes:Outcomes",
     "subgroups:Subgroups",
+    "modifiers:Modifiers",
     "tests:Tests",
     "hidden_bias:HiddenBias",
     "follow_up:MedianFollowUp",

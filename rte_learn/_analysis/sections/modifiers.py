@@ -1,0 +1,150 @@
+"""Whether θ varies with any of some covariates."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rte_learn import plotting
+from rte_learn._analysis.for_readers import for_readers
+from rte_learn._analysis.section import Item, NotPossibleError, PairSection
+from rte_learn._analysis.sections.baseline import covariate
+from rte_learn._analysis.sections.correcting import covariates_to_correct
+from rte_learn._base.vocabulary import estimate_text, joined, p_statement, p_value
+from rte_learn._data.members import own_covariates
+from rte_learn._effects.base import fit_of
+from rte_learn._inference.base import fit_test
+from rte_learn._regression.covariate_test import UntestableError
+from rte_learn._regression.modifiers import ModifierTest
+from rte_learn._report.document import Figure, Table
+from rte_learn.plotting._benefit import modifiers_height
+
+
+class Modifiers(PairSection):
+    """`ModifierTest` on the treated member's values of ``modifiers``."""
+
+    keys = ("modifiers",)
+
+    def applies(self) -> bool:
+        study = self.study
+        members = dict(covariate(study, name, "modifiers") for name in study.modifiers)
+        n_pairs = len(study.pairs)
+        self.X = pd.DataFrame({name: values[:n_pairs] for name, values in members.items()})
+        return bool(members)
+
+    def compute(self) -> None:
+        study = self.study
+        if study.pairs.clustered:
+            raise NotPossibleError(
+                "The test of modifiers is left out: it shuffles whole clusters, within which the "
+                "covariates differ."
+            )
+        self.test = ModifierTest(
+            study.tau,
+            adjust=self._adjust(),
+            confidence_level=study.level,
+            n_resamples=study.n_resamples,
+            random_state=study.seed,
+        )
+        # The correction's model is of the event's own hazard, so a good one is turned afterwards.
+        is_turned = study.shorter and not study.observed.verdicts
+        pairs = study.observed if is_turned else study.pairs
+        try:
+            fit_test(self.test, replace(pairs, covariates=self.X))
+        except UntestableError as reason:
+            why = for_readers(str(reason))
+            raise NotPossibleError(f"The test of modifiers is left out. {why}") from None
+        if is_turned:
+            self.test.subgroups_ = _turned_round(self.test.subgroups_)
+        self.table = self.test.modifiers_.copy()
+        self.table.attrs.update(statistic=self.test.statistic_, pvalue=self.test.pvalue_)
+
+    def _adjust(self) -> list[str] | None:
+        """Return the covariates that were named, with each modifier in which partners differ."""
+        study = self.study
+        if not study.adjust:
+            return None if study.adjust is None else []
+        differing = [name for name in self.X if name in own_covariates(study.table)]
+        return list(dict.fromkeys([*covariates_to_correct(study), *differing]))
+
+    def data(self) -> dict[str, Any]:
+        test = self.test
+        found = {
+            "statistic": test.statistic_,
+            "pvalue": test.pvalue_,
+            "covariates": test.modifiers_.reset_index().to_dict("records"),
+            "subgroups": test.subgroups_.to_dict("records"),
+            "adjusted_for": list(test.adjusted_for_),
+        }
+        return {"modifiers": found}
+
+    def results(self) -> list[Item]:
+        words = self.words
+        rows = [
+            [str(name), row["contrast"], *self._numbers(row["statistic"], row["pvalue"])]
+            for name, row in self.table.iterrows()
+        ]
+        header = ["Covariate", "Strongest contrast", "Statistic", "p"]
+        note = "Each p allows for all the covariates and cuts that were tried."
+        title = f"Modifiers of θ, up to {words.moment(self.study.end)}"
+        caption = (
+            f"Numbers are cut at their median. Lines are {words.percent} intervals, which unlike "
+            "the p-values are not adjusted; a hollow point has too few pairs for one."
+        )
+        draw = partial(plotting.plot_modifiers, self.test, labels=words.for_plots["labels"])
+        about = "the value of θ by each covariate"
+        return [
+            self._finding(),
+            Table(title, header, rows, note, "the test of each covariate"),
+            Figure("modifiers", about, caption, draw, modifiers_height(self.test)),
+        ]
+
+    def _is_at_floor(self, pvalue: float) -> bool:
+        return fit_of(self.test).at_floor and pvalue == self.test.pvalue_
+
+    def _numbers(self, statistic: float, pvalue: float) -> list[str]:
+        if np.isnan(pvalue):
+            return ["", ""]
+        return [estimate_text(statistic), p_value(pvalue, self._is_at_floor(pvalue))]
+
+    def _finding(self) -> str:
+        tested = self.table.dropna()
+        if tested.empty:
+            return "No covariate could be tested as a modifier of θ."
+        p = p_statement(self.test.pvalue_, self._is_at_floor(self.test.pvalue_))
+        varying = tested.index[tested["pvalue"] <= self.study.alpha]
+        if varying.empty:
+            names = self.words.covariates(list(tested.index))
+            return (
+                f"Of {names}, none is shown to modify θ ({p}). That does not show θ to be constant."
+            )
+        return (
+            f"θ varies with {joined(varying)} ({p}). That is on the scale of absolute benefit: "
+            "with one hazard ratio for all, θ is nearer 0.5 where events are rare."
+        )
+
+    def methods(self) -> list[str]:
+        own = own_covariates(self.study.table)
+        whose = ", with the treated member's values" if any(name in own for name in self.X) else ""
+        text = (
+            f"We tested whether θ varies with {self.words.covariates(list(self.X))}{whose}, by "
+            "referring the largest contrast of the pseudo-values, over all levels and cuts, to "
+            f"{self.study.n_resamples:,} shuffles of the {self.words.independent_unit}s."
+        )
+        if len(self.test.adjusted_for_):
+            text += (
+                " Those values were corrected for the differences between partners in "
+                f"{self.words.covariates(self.test.adjusted_for_)}."
+            )
+        return [text]
+
+
+def _turned_round(subgroups: pd.DataFrame) -> pd.DataFrame:
+    """Return the subgroups' θ with wins and losses trading places."""
+    return subgroups.assign(
+        theta=1 - subgroups["theta"],
+        ci_low=1 - subgroups["ci_high"],
+        ci_high=1 - subgroups["ci_low"],
+    )
