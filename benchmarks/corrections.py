@@ -6,8 +6,11 @@ all its outcomes and methods.
 
 import argparse
 import itertools
+import timeit
+import tracemalloc
 from dataclasses import dataclass
 from functools import partial
+from time import process_time
 
 import numpy as np
 import pandas as pd
@@ -113,7 +116,7 @@ def judge(table: pd.DataFrame, partners: Partners, tau: float, truth: dict) -> d
     for method, (theta, interval) in results.items():
         found[f"{method} covers"] = covers(interval, truth["theta"])
         found[f"{method} error"] = theta - truth["theta"]
-    # A report leads with the last method that the table allows.
+    # Given a matcher, a report leads with the last method that the table allows.
     found["lead covers"] = found[f"{list(results)[-1]} covers"]
     return found
 
@@ -254,16 +257,47 @@ def show(design: str, trial: Trial, count: int, n_jobs: int) -> None:
     print(f"{design}\n{pd.DataFrame(rows).T.to_string()}\n", flush=True)
 
 
+def show_speed() -> None:
+    """Show the model's time over that of the gaps, and its memory for each pair."""
+    for n in (10_000, 100_000):
+        rng = np.random.default_rng(0)
+        table = pd.DataFrame()
+        for arm in "12":
+            X = pd.DataFrame(rng.normal(size=(n, 10))).add_prefix("x").add_suffix(f"_{arm}")
+            table[list(X)] = X
+            table[f"time{arm}"], table[f"event{arm}"] = censored(rng, linear_rate(X))
+        fits = {
+            method: partial(rte.BiasCorrectedTest(1, method=method).fit, table)
+            for method in ("gaps", "model")
+        }
+        seconds = {
+            method: min(timeit.repeat(fit, timer=process_time, number=1, repeat=3))
+            for method, fit in fits.items()
+        }
+        tracemalloc.start()
+        fits["model"]()
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        print(
+            f"{n:,} pairs with 10 covariates: the model takes "
+            f"{seconds['model'] / seconds['gaps']:.1f} times as long as the gaps, and "
+            f"{peak / n:,.0f} bytes a pair"
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
+    parts = ["speed", *PARTS]
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--samples", type=int, default=2000)
     parser.add_argument("--n-jobs", type=int, default=2)
     args = parser.parse_args()
-    if set(args.parts) - set(PARTS):
-        parser.error(f"the parts are {', '.join(PARTS)}")
-    for part in args.parts or PARTS:
-        for design, trial in PARTS[part].items():
+    if set(args.parts) - set(parts):
+        parser.error(f"the parts are {', '.join(parts)}")
+    for part in args.parts or parts:
+        if part == "speed":
+            show_speed()
+        for design, trial in PARTS.get(part, {}).items():
             show(design, trial, args.samples, args.n_jobs)
 
 
