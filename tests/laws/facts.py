@@ -37,14 +37,14 @@ def rare_events(study, rng):
 
 @fact(0.25)
 def competing(study, rng):
-    """Row 0 has one too, since a value that no row has is refused."""
+    """Some early rows always have one, since a value that no row has is refused."""
     table = study.table
     table.loc[(table["status"] == 1) & (rng.random(len(table)) < 0.3), "status"] = 2
     table.loc[table.index[:8:3], "status"] = 2
     study.reading["competing_value"] = 2
 
 
-@fact(0.2, (*PAIRED, "cohort"), excludes="shorter delayed_entry all_follow_up")
+@fact(0.2, (*PAIRED, "cohort"), excludes="shorter delayed_entry")
 def ranked(study, rng):
     """A relapse, and then the metres walked, decide the pairs that tie."""
     table = study.table
@@ -265,7 +265,7 @@ def margin(study, rng):
     study.analysis["margin"] = 30
 
 
-@fact(0.25, excludes="competing")
+@fact(0.3)
 def shorter(study, rng):
     study.analysis["better"] = "shorter"
 
@@ -275,3 +275,16 @@ def other_interval(study, rng):
     study.analysis["confidence_level"] = 0.9
     if study.design != "arms":
         study.analysis["scale"] = str(rng.choice(["logit", "loglog"]))
+
+
+@fact(0.2, excludes="exact within")
+def clusters(study, rng):
+    study.analysis["cluster"] = "centre"
+    study.carry("centre")
+    if study.design in MATCHED:
+        study.matcher["exact"] = [*study.matcher.get("exact", []), "centre"]
+
+
+@fact(0.2, PAIRED)
+def randomized(study, rng):
+    study.analysis["randomized"] = bool(rng.integers(2))

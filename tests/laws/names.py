@@ -18,7 +18,7 @@ FAMILIES = [
 def other_names(study, rng):
     """Return a new name for each column. The covariates in use get those of one family."""
     is_wide = "wide" in study.features
-    stems = list(study.subjects.columns.union(["entered", "ended", "endpoint"], sort=False))
+    stems = list(dict.fromkeys([*study.subjects, "entered", "ended", "died_on", "endpoint"]))
     in_use = [name for name in (*SHARED, *OWN) if repr(name) in repr(study)]
     later = [name for columns in study.later for name in columns]
 

@@ -63,9 +63,9 @@ def corrected(study, pairs=None):
     return answer_of(work)
 
 
-def only_read(study):
+def only_read(study, source=None):
     def work(answer):
-        answer.pairs, answer.matcher = read(study, study.table)
+        answer.pairs, answer.matcher = read(study, study.table if source is None else source)
 
     return answer_of(work)
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 SOURCES = {}
+STRICT_ABOUT_NAMES = {"stata", "stata_with_labels", "spss", "sas_transport"}
 
 
 def source(needs=None, holds_durations=False):

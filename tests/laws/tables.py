@@ -16,8 +16,8 @@ def numbers_in(text):
 
 
 def counts_by_arm(report, row):
-    """Return a row's two counts, or None if no table has that row."""
-    found = re.search(rf"(?m)^ +{row}.*?  +([\d,]+) +([\d,]+)$", str(report))
+    """Return two counts from the table of the outcome by arm, or None if there is none."""
+    found = re.search(rf"(?m)^ +{row}.*?  +([\d,]+) +([\d,]+)$", table_with(report, "With ") or "")
     return found and numbers_in(" ".join(found.groups()))
 
 

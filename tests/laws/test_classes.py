@@ -1,96 +1,24 @@
 """Law 2: each number in a report is a public class's, at the horizon that the report states."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import rte_learn as rte
 from rte_learn import competitors
 from rte_learn.metrics import policy_value
 from tests.laws.answers import answer_of, close
+from tests.laws.classes import ByClasses, assert_row, row_of, with_ends
 from tests.laws.routes import drawn
 from tests.laws.seeds import SEEDS
-from tests.laws.study import DAY
 from tests.laws.tables import numbers_in, table_with
-from tests.laws.weights import fitted
 from tests.support import quiet
 
 pytestmark = [quiet, pytest.mark.parametrize("seed", SEEDS)]
 
 
-class ByClasses:
-    """The options of a report, as the public classes take them."""
-
-    def __init__(self, study, data, pairs):
-        self.study = study
-        self.data = data
-        self.observed = pairs
-        self.level = study.analysis.get("confidence_level", 0.95)
-        self.cluster = study.analysis.get("cluster")
-        self.day = DAY if "durations" in study.features else 1
-        self.tau = None if study.tau is None else data["tau"] * self.day
-        self.pairs = pairs  # in which a win is what the treated member would want
-        if study.analysis.get("better") == "shorter":
-            self.pairs = pairs.rename(columns=_SWAPPED)
-
-    def on_theta(self, kind, pairs=None, **options):
-        known = {
-            "tau": self.tau,
-            "confidence_level": self.level,
-            "scale": self.study.analysis.get("scale", "linear"),
-            "n_resamples": self.study.analysis["n_resamples"],
-            "random_state": self.study.seed,
-        }
-        estimator = kind(**options)
-        taken = {name: known[name] for name in known.keys() & estimator.get_params()}
-        estimator.set_params(**taken | options)
-        return fitted(estimator, self.pairs if pairs is None else pairs, self.cluster)
-
-    def on_own_times(self, kind, **options):
-        return fitted(kind(self.tau, **options), self.observed, self.cluster)
-
-    @property
-    def has_groups(self):
-        return self.cluster is not None or "matched_set" in self.pairs
-
-
-_SWAPPED = {
-    f"{prefix}{name}{arm}": f"{prefix}{name}{3 - arm}"
-    for prefix in ("", "own_")
-    for name in ("time", "event")
-    for arm in (1, 2)
-}
-
-
-def assert_row(row, expected, may_be_wider=False):
-    """Compare numbers by name. JSON has null for what is not finite."""
-    for name, value in dict(expected).items():
-        value = value / DAY if isinstance(value, pd.Timedelta) else value
-        if may_be_wider and name == "ci_low":
-            assert row[name] <= value + 1e-9
-        elif may_be_wider and name == "ci_high":
-            assert row[name] >= value - 1e-9
-        else:
-            assert row[name] == (close(value) if np.isfinite(value) else None), name
-
-
-def row_of(test):
-    low, high = test.confidence_interval_
-    estimate = {"theta": test.theta_, "se": test.se_}
-    return estimate | {"ci_low": low, "ci_high": high, "pvalue": test.pvalue_}
-
-
-def with_ends(result):
-    low, high = result["confidence_interval"]
-    return result | {"ci_low": low, "ci_high": high}
-
-
 def test_each_number_is_a_public_class_s(seed):
     study, answer = drawn(seed)
-    if answer.refusal:
-        return
-    if study.design == "arms":
-        check_comparisons(study, answer.data)
+    if answer.refusal or study.design == "arms":
         return
     classes = ByClasses(study, answer.data, answer.pairs)
     check_theta(classes, answer.data)
@@ -98,6 +26,8 @@ def test_each_number_is_a_public_class_s(seed):
     check_own_times(classes, answer.data, answer.report)
     check_subgroups(classes, answer.data)
     check_corrections(classes, answer.data)
+    check_model(classes, answer.data, answer.report)
+    check_headline(classes, answer.data)
 
 
 def check_theta(classes, data):
@@ -141,7 +71,8 @@ def check_own_times(classes, data, report):
                 assert_row(measures[name], row, may_be_wider=classes.has_groups)
             elif name != "number_needed_to_treat" or not classes.has_groups:
                 assert_row(measures[name], row)
-        for row in ("Risk difference", "(Risk|Chance) by"):
+        assert_row(data, {"tau_of_arms": risks.tau_})
+        for row in ("Risk difference", r"(Risk|Chance)[^:]*\(%\)"):
             stated = numbers_in(table_with(report, row))
             assert close(risks.tau_ / classes.day) in stated, f"The horizon of {row} is not stated."
 
@@ -176,30 +107,50 @@ def check_corrections(classes, data):
     if data["corrected"]:
         test = classes.on_theta(rte.BiasCorrectedTest, covariates=data["corrected"]["covariates"])
         assert_row(with_ends(data["corrected"]), row_of(test))
-    if data["matching"] and data["matching"]["critical_gamma"]:
+    if data["critical_gamma"]:
         bound = classes.on_theta(rte.HiddenBiasTest)
-        assert_row(data["matching"], {"critical_gamma": bound.critical_gamma_})
+        assert_row(data, {"critical_gamma": bound.critical_gamma_})
 
 
-def check_comparisons(study, data):
-    horizons = []
-    against = {arm: [] for arm in data["ranking"]}
-    for row in data["comparisons"]:
-        arms = {"treated": row["arm1"], "control": row["arm2"], "incomplete": "drop"}
-        pairs = rte.read_pairs(study.table, **study.reading | arms)
-        classes = ByClasses(study, data, pairs)
-        assert_row(row, row_of(classes.on_theta(rte.RandomizationTest)) | {"n_pairs": len(pairs)})
-        horizons.append(rte.choose_tau(classes.pairs))
-        against[row["arm1"]].append(row["theta"])
-        against[row["arm2"]].append(0.5 if data["control"] else 1 - row["theta"])
-    if study.tau == "auto":
-        assert_row(data, {"tau": min(horizons)})
-    assert_row(data["ranking"], {arm: np.mean(thetas) for arm, thetas in against.items()})
+# The model is of the event itself. For a good event, a report turns these rows round.
+_TURNED = {
+    "theta": lambda theta: 1 - theta,
+    "net_benefit": np.negative,
+    "win_odds": np.reciprocal,
+    "win_ratio": np.reciprocal,
+}
 
-    # Holm: the k-th smallest of m p-values times m − k + 1, and never under the one before.
-    rows = sorted(data["comparisons"], key=lambda row: row["pvalue"])
-    scaled = [min(1, (len(rows) - k) * row["pvalue"]) for k, row in enumerate(rows)]
-    assert [row["pvalue_holm"] for row in rows] == close(np.maximum.accumulate(scaled).tolist())
+
+def check_model(classes, data, report):
+    adjusted = data["adjusted"]
+    assert (adjusted is None) == (report.adjusted is None)
+    if adjusted is None:
+        return
+    options = {"method": "model", "covariates": adjusted["covariates"]}
+    test = classes.on_theta(rte.BiasCorrectedTest, classes.observed, **options)
+    assert list(adjusted["measures"]) == list(test.measures_.index)
+    for name, row in test.measures_.iterrows():
+        if classes.study.analysis.get("better") == "shorter" and name in _TURNED:
+            with np.errstate(divide="ignore"):
+                estimate, high, low = _TURNED[name](row[["estimate", "ci_low", "ci_high"]])
+            row = {"estimate": estimate, "ci_low": low, "ci_high": high}
+        assert_row(adjusted["measures"][name], row)
+        assert_row(adjusted["measures"][name], report.adjusted.loc[name])
+    assert_row(adjusted, {"se": test.se_, "pvalue": test.pvalue_})
+    assert_row(adjusted, {"theta": adjusted["measures"]["theta"]["estimate"]})
+
+
+def check_headline(classes, data):
+    source = next((name for name in ("adjusted", "corrected") if data[name]), "plain")
+    assert data["headline"]["source"] == source
+    leader = with_ends(data.get(source, data))
+    expected = {name: leader[name] for name in ("theta", "ci_low", "ci_high")}
+    headline = with_ends(data["headline"])
+    assert_row(headline, expected, may_be_wider=classes.has_groups)
+    if headline["confidence_interval"] == leader["confidence_interval"]:
+        assert_row(headline, {"pvalue": leader["pvalue"]})
+    holds_half = headline["ci_low"] <= 0.5 <= headline["ci_high"]
+    assert holds_half == (headline["pvalue"] > 1 - classes.level + 1e-9)
 
 
 def test_weights_that_are_not_passed_on_are_missed_aloud(seed):

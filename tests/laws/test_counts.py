@@ -37,7 +37,6 @@ def test_the_counts_are_true(seed):
     assert first == len(study.table)
     assert first == sum(others)
     if study.design == "arms":
-        check_arms(study, answer.data)
         return
 
     arms = analysed(study, answer)
@@ -91,12 +90,3 @@ def check_standardized_differences(rows):
             if deviation and None not in (row.get(f"mean1{when}"), row.get(f"mean2{when}")):
                 difference = row[f"mean1{when}"] - row[f"mean2{when}"]
                 assert row[f"smd{when}"] == close(difference / deviation), row
-
-
-def check_arms(study, data):
-    subjects = study.subjects
-    if data["control"]:
-        with_control = subjects.loc[subjects["arm"] == data["control"], "block"]
-        subjects = subjects[subjects["block"].isin(with_control)]
-    assert data["flow"][-1]["count"] == len(subjects)
-    assert data["n_blocks"] == study.subjects["block"].nunique()

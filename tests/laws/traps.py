@@ -318,7 +318,7 @@ def outcome_as_covariate(right, wrong, rng):
     wrong.table["months"] = (wrong.table["days"] / 30.4).round(2)
     wrong.carry("age", "months")
     wrong.analysis["adjust"] = ["age", "months"]
-    return Noticed(["'months'", "outcome"])
+    return Noticed(["'months'", "repeats a time"])
 
 
 @trap(("pairs",), lacking="subgroups stand_ins reused_controls")
@@ -329,3 +329,19 @@ def subgroups_by_one_member(right, wrong, rng):
     wrong.carry("stage")
     wrong.analysis["by"] = "stage1"
     return Noticed(["stage1", "modifiers="])
+
+
+@trap(
+    ("pairs", "arms"), "competing shorter", "delayed_entry all_follow_up late_horizon auto_horizon"
+)
+def failures_as_censoring(right, wrong, rng):
+    """Most runs of one arm crash at once, and so can never finish."""
+    for study in (right, wrong):
+        table = study.table
+        table["days"] = table["days"].mask(table["status"] == 0, 400)
+        table["status"] = table["status"].replace(2, 1)
+        table.loc[(table["arm"] == "drug") & (table["block"] % 4 > 0), ["days", "status"]] = 2
+    del wrong.reading["competing_value"]
+    wrong.reading.update(event_value=1, censored_value=[0, 2])
+    known = {"competing_value": 2}
+    return Advised("--competing-value", known=known, instead_of=("event_value", "censored_value"))

@@ -77,6 +77,19 @@ def intervals(study, rng):
         study.reading["subject"] = "id"
 
 
+@writing(0.1, needs="dates", excludes="intervals")
+def two_ends(study, rng):
+    """A registry's date of death and date last seen, which may say all that the flag does."""
+    table = study.table
+    has_event = study.subjects["status"] == 1
+    table["died_on"] = table["ended"].where(has_event)
+    seen_earlier = table["entered"].where(table["id"] % 2 == 0)
+    table["ended"] = table["ended"].mask(has_event, seen_earlier)
+    study.reading["end"] = ["died_on", "ended"]
+    if {"competing", "ranked", "event_words"}.isdisjoint(study.features):
+        del study.reading["event"]
+
+
 @writing(0.35)
 def dates_as_text(study, rng):
     is_dayfirst = rng.random() < 0.6
