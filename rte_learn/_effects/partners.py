@@ -12,7 +12,7 @@ from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import option
 from rte_learn._base.warn import warn
 from rte_learn._data import tables
-from rte_learn._data.coding import Term, filled, terms_of
+from rte_learn._data.coding import Term, filled, has_too_many_levels, terms_of
 from rte_learn._data.members import (
     differs_within_pairs,
     find_covariate,
@@ -116,7 +116,12 @@ class Coding:
         coded: list[Array] = []
         for name, columns in self.columns.items():
             (in_table,) = _find(table, [name], self.role).values()
-            coded += self._coded(name, columns, terms_of(name, _stacked(table, in_table)))
+            values = _stacked(table, in_table)
+            if columns[0].level is not None and values.dtype.kind in "OU":
+                # Of the stages 1, 2 and 3a, these pairs may hold only those that look like numbers.
+                levels = pd.unique(values.dropna().astype(object))
+                values = pd.Series(pd.Categorical(values.astype(object), levels, ordered=True))
+            coded += self._coded(name, columns, terms_of(name, values))
         return np.column_stack([np.empty((2 * len(pairs), 0)), *coded])
 
     @staticmethod
@@ -163,9 +168,12 @@ class Partners:
         gaps = {}
         columns = {}
         for name, in_table in found.items():
-            if not with_shared and _partners_agree(table, in_table):
+            stacked = _stacked(table, in_table)
+            # A label with very many levels, such as a hospital, matters only if it has gaps.
+            is_needed = with_shared and not has_too_many_levels(stacked)
+            if not is_needed and _partners_agree(table, in_table):
                 continue
-            terms = terms_of(name, _stacked(table, in_table))
+            terms = terms_of(name, stacked)
             coded = filled(terms)
             rounding = _ROUNDING * np.abs(coded).max()
             gap = coded[: len(pairs)] - coded[len(pairs) :]

@@ -34,7 +34,8 @@ class BiasCorrectedTest(PairedTest):
         Names without the suffixes 1 and 2; by default, all that the pair table has. Text gives an
         indicator for each level, dates count in days, and a missing value takes the mean and adds
         an indicator. A copy of the outcome is refused. If partners agree on all the covariates, a
-        warning says that nothing is corrected; ``[]`` asks for that.
+        warning says that nothing is corrected; ``[]`` asks for that. One that partners share
+        enters only the model, and only with at most 200 levels.
     method : {"gaps", "model"}, default="gaps"
         Use ``"model"`` for pairs that were matched on these covariates. One Cox model of all the
         members carries each partner to a twin of the treated member, which corrects every measure

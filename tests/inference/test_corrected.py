@@ -209,3 +209,11 @@ def test_pairs_with_a_stand_in_are_left_out(method, weighted):
     values = pseudo_values(table, 60, sample_weight=weight, adjust="risk")
     assert np.average(values, weights=weight) == approx(test.theta_)
     assert values[~whole] == approx(test.theta_)
+
+
+@METHODS
+def test_a_shared_label_with_very_many_levels_is_left_out(method):
+    table = pd.concat([EYES, EYES], ignore_index=True)
+    table["hospital"] = [f"hospital {row % 250}" for row in table.index]
+    found = BiasCorrectedTest(60, covariates=["risk", "hospital"], method=method).fit(table)
+    assert found.theta_ == BiasCorrectedTest(60, method=method).fit(table).theta_

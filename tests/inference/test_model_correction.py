@@ -369,7 +369,7 @@ def test_verdicts_lose_the_part_that_the_gaps_explain():
 @quiet
 @pytest.mark.parametrize("ranked", [False, True])
 def test_the_training_pairs_correction_serves_new_pairs(ranked):
-    table = matched(0, 120)[0]
+    table = matched(0, 120)[0].replace({"b": "1", "c": "2"})  # without "a", like numbers
     if ranked:
         table = rte.prioritize({"first": table}, 1)
     pairs = resolve_table(table)
@@ -381,7 +381,7 @@ def test_the_training_pairs_correction_serves_new_pairs(ranked):
     # A pair's change is its own, whatever levels or missing values the others have.
     rows = np.flatnonzero((table["site1"] != "a") & (table["site2"] != "a"))
     new = table.iloc[rows].reset_index(drop=True)
-    new.loc[0, ["site1", "x2"]] = "z", np.nan
+    new.loc[0, ["site1", "x2"]] = "3", np.nan
     found = pickle.loads(pickle.dumps(correction)).apply(resolve_table(new), np.zeros(len(new)))
     assert np.isfinite(found[0])
     assert found[1:] == approx(change[rows[1:]])
