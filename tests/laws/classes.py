@@ -23,7 +23,8 @@ class ByClasses:
         if study.analysis.get("better") == "shorter":
             self.pairs = sooner_wins(pairs) if "decided_by" in pairs else swapped(pairs)
 
-    def on_theta(self, kind, pairs=None, **options):
+    def estimator(self, kind, **options):
+        """Return an unfitted class, with those of the report's options that it takes."""
         known = {
             "tau": self.tau,
             "confidence_level": self.level,
@@ -33,8 +34,11 @@ class ByClasses:
         }
         estimator = kind(**options)
         taken = {name: known[name] for name in known.keys() & estimator.get_params()}
-        estimator.set_params(**taken | options)
-        return fitted(estimator, self.pairs if pairs is None else pairs, self.cluster)
+        return estimator.set_params(**taken | options)
+
+    def on_theta(self, kind, pairs=None, **options):
+        pairs = self.pairs if pairs is None else pairs
+        return fitted(self.estimator(kind, **options), pairs, self.cluster)
 
     def on_own_times(self, kind, **options):
         return fitted(kind(self.tau, **options), self.observed, self.cluster)

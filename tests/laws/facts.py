@@ -154,6 +154,13 @@ def yes_or_no_covariates(study, rng):
     study.use("asthma")
 
 
+@fact(0.1, TWO_ARMS)
+def no_ties(study, rng):
+    """A fine measurement, so that no two subjects are equally far from a third."""
+    study.table["marker"] = (np.sin(study.table["id"]) + 2).round(6)
+    study.use("marker")
+
+
 def _blank(study, rng, name):
     study.table[name] = study.table[name].mask(study.table["id"] % 9 == 0)
     study.use(name)
@@ -288,3 +295,9 @@ def clusters(study, rng):
 @fact(0.2, PAIRED)
 def randomized(study, rng):
     study.analysis["randomized"] = bool(rng.integers(2))
+
+
+@fact(0.25, TWO_ARMS)
+def modifiers(study, rng):
+    study.analysis["modifiers"] = ["region", *["age", "sex"][: rng.integers(3)]]
+    study.carry(*study.analysis["modifiers"])

@@ -1,5 +1,6 @@
 """Give a study's columns other names."""
 
+from tests.laws.draw import build_study
 from tests.laws.study import OWN, SHARED
 
 # Names in one family are easily taken for one another, or for a member's own covariate.
@@ -13,6 +14,17 @@ FAMILIES = [
     ["index", "level_0", "theta", "count", "set", "weight"],
     ["Größe", "年龄", "<b>", "50%", "$x$", "it's"],
 ]
+
+
+def fit_for_renaming(study):
+    """Return a study without the one thing that names may decide.
+
+    Closest-first matching breaks exact ties by a hash in which the covariates' names take part.
+    That stays, so that a seed gives the pairs that it always gave.
+    """
+    if study.design == "risk sets" or study.matcher.get("method") == "nearest":
+        return build_study(study.seed, study.design, {*study.features, "no_ties"})
+    return study
 
 
 def other_names(study, rng):

@@ -5,6 +5,8 @@ import io
 import json
 from functools import lru_cache
 
+import pandas as pd
+
 from rte_learn import BiasCorrectedTest, analyze, compare_arms, prioritize, read_pairs
 from rte_learn._cli.main import main
 from rte_learn.matching import PairMatcher, RiskSetMatcher, match_cohort
@@ -93,11 +95,17 @@ def _prioritized(study, pairs):
     for columns, margin in study.later.items():
         both = _of_both_members(columns)
         name = columns[-1] + "1" * ("columns" in study.reading)
-        outcomes[name] = pairs[both].set_axis(NAMES, axis=1) if len(both) == 4 else pairs[both]
+        outcome = pairs[both].apply(_as_numbers)
+        outcomes[name] = outcome.set_axis(NAMES, axis=1) if len(both) == 4 else outcome
         outcomes[first] = outcomes[first].drop(columns=both)
         if margin:
             margins[name] = margin
     return prioritize(outcomes, study.tau, margins=margins)
+
+
+def _as_numbers(column):
+    """A frame's text is carried as text, and `prioritize` asks that it be converted."""
+    return column if column.dtype.kind == "m" else pd.to_numeric(column)
 
 
 def _of_both_members(columns):

@@ -1,6 +1,7 @@
 """Law 2: each number in a report is a public class's, at the horizon that the report states."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import rte_learn as rte
@@ -11,6 +12,7 @@ from tests.laws.classes import ByClasses, assert_row, row_of, with_ends
 from tests.laws.routes import drawn
 from tests.laws.seeds import SEEDS
 from tests.laws.tables import numbers_in, table_with
+from tests.laws.weights import weights_and_groups
 from tests.support import quiet
 
 pytestmark = [quiet, pytest.mark.parametrize("seed", SEEDS)]
@@ -25,6 +27,7 @@ def test_each_number_is_a_public_class_s(seed):
     check_tests(classes, answer.data)
     check_own_times(classes, answer.data, answer.report)
     check_subgroups(classes, answer.data)
+    check_modifiers(classes, answer.data)
     check_corrections(classes, answer.data)
     check_model(classes, answer.data, answer.report)
     check_headline(classes, answer.data)
@@ -72,7 +75,8 @@ def check_own_times(classes, data, report):
             elif name != "number_needed_to_treat" or not classes.has_groups:
                 assert_row(measures[name], row)
         assert_row(data, {"tau_of_arms": risks.tau_})
-        for row in ("Risk difference", r"(Risk|Chance)[^:]*\(%\)"):
+        points = int(abs(100 * risks.difference_) + 0.05)
+        for row in (rf"Risk difference.*[ -]{points}\.", r"(Risk|Chance)[^:]*\(%\)"):
             stated = numbers_in(table_with(report, row))
             assert close(risks.tau_ / classes.day) in stated, f"The horizon of {row} is not stated."
 
@@ -101,6 +105,25 @@ def check_subgroups(classes, data):
         if classes.tau is None:  # a subgroup whose follow-up ends sooner has an unresolved tail
             del expected["pvalue"]
         assert_row(row, expected, may_be_wider=classes.tau is None)
+
+
+def check_modifiers(classes, data):
+    found = data["modifiers"]
+    if found is None:
+        return
+    # The correction is by a model of the event itself, so a good event is turned round after it.
+    is_turned = classes.pairs is not classes.observed and "decided_by" not in classes.observed
+    pairs = classes.observed if is_turned else classes.pairs
+    names = classes.study.analysis["modifiers"]
+    X = pd.DataFrame({name: pairs.get(name, pairs.get(f"{name}1")) for name in names})
+    test = classes.estimator(rte.ModifierTest, adjust=found["adjusted_for"])
+    test.fit(X, pairs, **weights_and_groups(pairs))
+    assert_row(found, {"statistic": test.statistic_, "pvalue": test.pvalue_})
+    for row in found["covariates"]:
+        assert_row(row, test.modifiers_.loc[row["covariate"], ["statistic", "pvalue"]])
+    for row, (_, own) in zip(found["subgroups"], test.subgroups_.iterrows(), strict=True):
+        theta = 1 - own["theta"] if is_turned else own["theta"]
+        assert_row(row, {"n_pairs": own["n_pairs"], "theta": theta, "se": own["se"]})
 
 
 def check_corrections(classes, data):

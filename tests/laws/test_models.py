@@ -7,7 +7,7 @@ import pytest
 import rte_learn as rte
 from tests.laws.answers import answer_of, assert_same_numbers
 from tests.laws.draw import draw_features, draw_study, stream
-from tests.laws.names import other_names, renamed
+from tests.laws.names import fit_for_renaming, other_names, renamed
 from tests.laws.routes import only_read
 from tests.laws.seeds import SEEDS
 from tests.laws.sources import SOURCES, STRICT_ABOUT_NAMES
@@ -54,7 +54,7 @@ def answers_of_models(tau, pairs, names):
 
 
 def test_the_models_take_any_source_route_and_names(seed, tmp_path):
-    study = draw_study(seed).in_days()
+    study = fit_for_renaming(draw_study(seed)).in_days()
     study.carry("age", "bmi", "sex")
     pairs = only_read(study).pairs
     if pairs is None:

@@ -1,11 +1,13 @@
 """Law 3: other names for the user's columns change no number."""
 
+from functools import lru_cache
+
 import pytest
 
 from rte_learn import read_pairs
 from tests.laws.answers import assert_same_numbers
 from tests.laws.draw import stream
-from tests.laws.names import other_names, renamed
+from tests.laws.names import fit_for_renaming, other_names, renamed
 from tests.laws.routes import by_command, corrected, drawn, from_pairs, in_python
 from tests.laws.seeds import SEEDS
 from tests.laws.sources import SOURCES
@@ -16,8 +18,15 @@ pytestmark = [quiet, pytest.mark.parametrize("seed", SEEDS)]
 _NAMED = ["/matching/settings"]  # which repeats the options, under the columns' names
 
 
+@lru_cache(maxsize=100)
+def plainly_named(seed):
+    study, answer = drawn(seed)
+    fit = fit_for_renaming(study)
+    return fit, answer if fit is study else in_python(fit)
+
+
 def test_names_change_no_number(seed, tmp_path):
-    study, expected = drawn(seed)
+    study, expected = plainly_named(seed)
     names = other_names(study, stream(seed, "names"))
     other = renamed(study, names)
     found = in_python(other)
@@ -42,6 +51,6 @@ def test_names_change_no_number(seed, tmp_path):
 
 
 def test_names_change_no_number_in_the_command(seed, tmp_path):
-    study, expected = drawn(seed)
+    study, expected = plainly_named(seed)
     other = renamed(study, other_names(study, stream(seed, "names in a file")))
     assert_same_numbers(by_command(*SOURCES["csv"](other, tmp_path)), expected, but=_NAMED)

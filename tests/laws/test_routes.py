@@ -28,17 +28,19 @@ def test_the_command_equals_python(seed, tmp_path):
 def test_how_the_table_is_written_changes_no_estimate(seed):
     study, found = drawn(seed)
     plain = build_study(seed, study.design, set(study.features) - set(WRITINGS))
-    but = ["/flow"]
-    if {"wide", "reused_controls"} <= set(study.features):
-        # The sets are then labelled by row and not by block, so a seed gives other resamples.
-        but.append(".*(pvalue|interval|ci_low|ci_high)")
     if plain.features != study.features:
-        assert_same_numbers(found, in_python(plain), but)
+        assert_same_numbers(found, in_python(plain), but=["/flow", *_resampled(study)])
 
 
 def test_the_order_of_the_rows_changes_nothing(seed):
     study, expected = drawn(seed)
-    assert_same_numbers(in_python(study, study.table.sample(frac=1, random_state=seed)), expected)
+    found = in_python(study, study.table.sample(frac=1, random_state=seed))
+    assert_same_numbers(found, expected, but=_resampled(study))
+
+
+def _resampled(study):
+    """Pairs that share a control take the label of the first, which decides what a seed draws."""
+    return [".*(pvalue|interval|ci_low|ci_high)"] if "reused_controls" in study.features else []
 
 
 def without_attrs(pairs, folder):

@@ -150,11 +150,9 @@ def intervals_as_times(right, wrong, rng):
     return Advised("--start", pieces=(0, 1), instead_of=("time",))
 
 
-@trap((*PAIRED, "cohort"), lacking="ranked time_zero delayed_entry reused_controls")
+@trap((*PAIRED, "cohort"), "no_ties", "ranked time_zero delayed_entry reused_controls")
 def history_of_visits(right, wrong, rng):
-    for study in (right, wrong):  # so that no two subjects tie, to be told apart by their rows
-        study.table["score"] = study.table["id"] ** 0.5
-        study.use("score")
+    """Ties in matching go by the rows' labels, which a history changes."""
     table = wrong.table
     earlier = table[table["days"] > 50].assign(days=50, status=0)
     wrong.table = pd.concat([table, earlier], ignore_index=True)

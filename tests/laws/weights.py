@@ -2,9 +2,12 @@
 
 
 def weights_and_groups(pairs, cluster=None):
-    """A report takes the labels as text, whose order decides the resamples that a seed gives."""
-    groups = pairs.get(cluster or "matched_set")
-    groups = None if groups is None else groups.astype(str)
+    groups = None
+    if cluster is not None:
+        groups = pairs[cluster]
+    elif "matched_set" in pairs:
+        # A report takes these labels as text, and their order decides what a seed resamples.
+        groups = pairs["matched_set"].astype(str)
     return {"sample_weight": pairs.get("pair_weight"), "groups": groups}
 
 
