@@ -43,7 +43,7 @@ def test_modifiers_show_every_subgroup_under_its_p_value():
 
 
 @quiet
-@pytest.mark.parametrize("height", [3, 8.5])
+@pytest.mark.parametrize("height", [3, pytest.param(8.5, marks=pytest.mark.release)])
 def test_of_many_covariates_the_strongest_stay_legible_and_the_rest_are_counted(height):
     pairs = exponential_pairs(600, 0)
     rng = np.random.default_rng(0)

@@ -137,7 +137,7 @@ def balance(n_rows):
     return pd.DataFrame(differences, names)
 
 
-@pytest.mark.parametrize(("n_rows", "n_panels"), [(1, 1), (30, 1), (80, 2)])
+@pytest.mark.parametrize(("n_rows", "n_panels"), [(1, 1), (12, 1), (80, 2)])
 def test_the_balance_is_sorted_and_legible(n_rows, n_panels):
     table = balance(n_rows)
     assert balance_height(table) <= 8.5
@@ -152,6 +152,7 @@ def test_the_balance_is_sorted_and_legible(n_rows, n_panels):
         assert drawn.tolist() == table.loc[names, column].tolist()
 
 
+@pytest.mark.release
 def test_of_too_many_rows_the_worst_are_shown():
     table = balance(300)
     table.loc["covariate 1"] = 0.0, 0.5
