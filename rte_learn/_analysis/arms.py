@@ -15,7 +15,7 @@ from rte_learn._analysis.several_arms import ArmWords, SeveralArms, pair_up
 from rte_learn._base.columns import Column
 from rte_learn._base.options import check_resamples, reported_seed
 from rte_learn._base.types import Seed, Source, Tau
-from rte_learn._base.vocabulary import BETTER, EQUAL, check_choice
+from rte_learn._base.vocabulary import BETTER, EQUAL, Default, check_choice
 from rte_learn._base.warn import recording
 from rte_learn._data.times import check_times
 from rte_learn._effects.horizon import chosen_horizon, is_auto
@@ -106,7 +106,7 @@ def compare_arms(
     matched_sets: bool = False,
     incomplete: str = "raise",
     missing_value: object = None,
-    set_weight: str = EQUAL,
+    set_weight: str | Default = EQUAL,
     clock: str = "own",
     sheet: str | int | None = None,
     sep: str | None = None,

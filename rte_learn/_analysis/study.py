@@ -201,7 +201,10 @@ class Study(Setting):
         """The covariates to correct for: those that were named, or else those matched on."""
         if self.adjust is not None:
             return self.adjust
-        return [] if self.matcher is None else list(matched_by(self.matcher).covariates)
+        if self.matcher is None:
+            return []
+        made = matched_by(self.matcher)
+        return [name for name in made.covariates if name not in made.uncoded]
 
     @property
     def is_plain(self) -> bool:

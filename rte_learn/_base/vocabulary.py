@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from decimal import ROUND_CEILING, Decimal
 
 MAX_RESAMPLES = 10_000_000
@@ -23,8 +24,14 @@ DAYS_IN = {"seconds": 1 / 86400, "minutes": 1 / 1440, "hours": 1 / 24, "days": 1
            "years": 365.25}  # fmt: skip
 
 
-class Default(str):
-    """A default that can be told from the same word given on purpose."""
+@dataclass(frozen=True)
+class Default:
+    """Marks an argument that was not given. A signature shows the word that it stands for."""
+
+    word: str
+
+    def __repr__(self) -> str:
+        return repr(self.word)
 
 
 EQUAL = Default("equal")

@@ -70,7 +70,7 @@ def _add_reading(parser: argparse.ArgumentParser, two_arms: bool = True) -> None
     add("--time", metavar="COLUMN", help="the time to the event or to censoring")
     add("--event", metavar="COLUMN", help="1 for an event and 0 for censoring; CNSR as in ADaM")
     add("--start", metavar="COLUMN", help="the date or number at which an interval starts")
-    add("--end", metavar="COLUMN", help="where it ends; these two stand in for --time")
+    add("--end", metavar="COLUMN", help="where it ends; or EVENT_DATE,LAST_SEEN")
     add("--matched-sets", action="store_true", help="allow several subjects in an arm of a set")
 
     add(

@@ -26,6 +26,13 @@ from rte_learn._study.subjects import JOINED
 from rte_learn.datasets import load_retinopathy
 
 _OTHER_DOCUMENTS = (".pdf", ".doc", ".odt", ".rtf", ".xlsx", ".pptx", ".png")
+_WHOLE_REPORT = """\
+Those are the first pages. For a whole report, with its figures and methods, run in Python:
+
+    from rte_learn import analyze, datasets
+    analyze(datasets.load_retinopathy(), tau=60, by="type").save("report.html")
+
+For a study of your own, start with: rte-learn analyze --help"""
 
 
 def example(args: Namespace) -> str:
@@ -46,9 +53,11 @@ def example(args: Namespace) -> str:
     if args.json:
         return json.dumps({onset: result.to_dict() for onset, result in results.items()}, indent=2)
     title = "The diabetic retinopathy trial: months until an eye goes blind"
-    return "\n\n".join(
-        [title, *(f"== {k.title()} onset of diabetes ==\n{r}" for k, r in results.items())]
-    )
+    pages = [
+        f"== {onset.title()} onset of diabetes ==\n{result.brief()}"
+        for onset, result in results.items()
+    ]
+    return "\n\n".join([title, *pages, _WHOLE_REPORT])
 
 
 def _source(path: str) -> Source:

@@ -98,7 +98,12 @@ def find_covariate(
 def members_of(table: pd.DataFrame, name: Hashable, role: str) -> tuple[str, pd.Series]:
     """Return a covariate's name, and its values for all of arm 1 and then all of arm 2."""
     found, columns = find_covariate(table, name, role)
-    return found, pd.concat([table[column] for column in columns], ignore_index=True)
+    both = [table[column] for column in columns]
+    values = pd.concat(both, ignore_index=True)
+    # Two categories with different levels would lose the type that the user declared.
+    if all(isinstance(each.dtype, pd.CategoricalDtype) for each in both):
+        values = values.astype("category")
+    return found, values
 
 
 def one_member_alone(table: pd.DataFrame, names: Collection[Hashable]) -> dict[Hashable, str]:

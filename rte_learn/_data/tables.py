@@ -52,7 +52,9 @@ def find_names(argument: str, names: list[Hashable]) -> list[int]:
 
 
 def _take(table: Any, names: list[Hashable], position: int) -> Any:
-    return table.iloc[:, position] if isinstance(table, pd.DataFrame) else table[names[position]]
+    if isinstance(table, pd.DataFrame) and not table.columns.is_unique:
+        return table.iloc[:, position]
+    return table[names[position]]  # which takes a fifth of the time
 
 
 def _is_survival_array(data: object) -> bool:

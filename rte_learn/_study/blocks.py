@@ -14,6 +14,7 @@ from rte_learn._base.columns import in_order, joint, listing
 from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import MAX_COMPARISONS, option
 from rte_learn._data.log import Log
+from rte_learn._data.spellings import warn_of_spellings
 from rte_learn._io.cells import Cells
 from rte_learn._study import pairing, shared
 from rte_learn._study.layout import Layout
@@ -33,6 +34,7 @@ class Blocks:
         self.layout = layout
         cells = table.cells(layout.arm)
         self.names, arm = _ranked_labels(cells)
+        warn_of_spellings(cells)
         self.control = None
         if layout.control is not None:
             rows = rows_with(cells, layout.control, option("control", layout.control))

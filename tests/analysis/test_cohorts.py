@@ -1,6 +1,7 @@
 """The report after matching, the flow of subjects, and the methods of each kind of study."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -288,3 +289,80 @@ def test_the_baseline_has_no_row_for_what_was_dropped():
         result = analyze(pairs, 1826, matching=matcher, n_resamples=9)
         assert list(result.baseline.index) == rows
         assert result.baseline["smd"].tolist() == matcher.balance_["smd_after"].tolist()
+
+
+@quiet
+def test_the_report_says_whom_matching_lost_and_why(tmp_path):
+    cohort = load_rotterdam()
+    cohort.loc[cohort.index[cohort["hormon"] == 1][:20], "size"] = "huge"
+    cohort.loc[cohort.index[cohort["hormon"] == 0][:7], "age"] = np.nan
+    matcher = PairMatcher(missing="drop")
+    pairs, matcher = match_cohort(cohort, on=["age", "size"], matcher=matcher, **DEATH)
+    result = analyze(pairs, 1826, matching=matcher, **QUICK)
+    losses = {row["reason"]: row for row in result.to_dict()["matching"]["losses"]}
+    assert (losses["level"]["treated"], losses["missing"]["controls"]) == (20, 7)
+    text = words(result)
+    for phrase in (
+        "Offered for matching 339 2,643",
+        "Matched 319 319",
+        "We matched 319 of the 339 treated subjects",
+        "came from a logistic regression",
+        "Subjects with a missing value in age were left out",
+        "differed most in size: huge, at 20 (100.0%) against 0 (0.0%)",
+    ):
+        assert phrase in text
+    assert "took the mean" not in text
+    result.save(tmp_path / "r.md")
+    assert all((tmp_path / f"r-{name}.png").exists() for name in ("flow", "overlap", "balance"))
+
+
+@quiet
+@pytest.mark.parametrize(("gappy", "is_filled"), [("size", False), ("age", True)])
+def test_only_a_missing_number_is_said_to_take_the_mean(gappy, is_filled):
+    cohort = load_rotterdam()[::3].copy()
+    cohort[gappy] = cohort[gappy].mask(np.arange(len(cohort)) % 9 == 0)
+    matcher = PairMatcher(missing="indicator")
+    pairs, matcher = match_cohort(cohort, on=["age", "size"], matcher=matcher, **DEATH)
+    methods = analyze(pairs, 1826, matching=matcher, **QUICK).methods
+    assert f"Whether a value was missing, in {gappy}, was matched on too" in methods
+    assert ("took the mean" in methods) == is_filled
+
+
+@quiet
+@pytest.mark.parametrize("better", ["longer", "shorter"])
+def test_the_whole_first_page_is_the_models(matched, better):
+    pairs, matcher = matched
+    result = analyze(pairs, 1826, matching=matcher, better=better, **QUICK)
+    test = rte.BiasCorrectedTest(1826, covariates=TERMS, method="model").fit(pairs)
+    theta = test.theta_ if better == "longer" else 1 - test.theta_
+    assert result.adjusted[4:].equals(test.measures_[4:])
+    assert result.to_dict()["headline"] | {"confidence_interval": None} == {
+        "source": "adjusted",
+        "theta": approx(theta),
+        "confidence_interval": None,
+        "pvalue": test.pvalue_,
+    }
+    # win − loss = 2θ − 1, and win/loss is the win ratio.
+    ratio = result.adjusted.loc["win_ratio", "estimate"]
+    loss = (2 * theta - 1) / (ratio - 1)
+    first_page = words(result).partition("Subjects ---")[0]
+    said = re.search(
+        r"estimated (\d+) pairs of 100 the treated member did better, in (\d+)", first_page
+    )
+    assert list(map(int, said.groups())) == approx([100 * ratio * loss, 100 * loss], abs=0.99)
+    assert f"{test.measures_.loc['risk2', 'estimate']:.1%} in the control arm" in first_page
+    assert analyze(pairs, 1826, adjust=TERMS, **QUICK).adjusted is None
+
+
+@quiet
+def test_many_covariates_are_counted_and_their_table_comes_last():
+    cohort = load_rotterdam()[::3].copy()
+    names = [f"marker{chr(97 + j)}" for j in range(16)]
+    cohort[names] = np.random.default_rng(0).normal(size=(len(cohort), 16))
+    cohort["smoker"] = np.where(cohort["pid"] % 2, "yes", "no")
+    pairs, matcher = match_cohort(cohort, on=[*names, "smoker"], **DEATH)
+    body, appendix = words(analyze(pairs, 1826, matching=matcher, **QUICK)).split("Appendix ---")
+    assert "matched on 17 covariates" in body
+    assert "Baseline, before and after matching" in appendix
+    assert "smoker: yes" in appendix
+    assert "smoker: no" not in appendix

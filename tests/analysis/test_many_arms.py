@@ -168,3 +168,10 @@ def test_the_report_on_many_arms_is_short_and_legible(n_arms):
     for plot in (plot_arms, plot_progress):
         texts = readable_texts(plot(found).figure)
         assert min(text.get_fontsize() for text in texts) >= 6
+
+
+@quiet
+def test_two_spellings_of_an_arm_warn():
+    roles = {"pair": "block", "arm": "arm", "time": "time", "event": "event"}
+    with pytest.warns(DataWarning, match="'Low'.*'low'|'low'.*'Low'"):
+        compare_arms(DATA / "faults/arm_typo.csv", 10, control="placebo", **roles, **QUICK)

@@ -67,6 +67,7 @@ def test_the_printed_seed_repeats_a_run(capsys):
     first = capsys.readouterr().out
     main(["example", "--seed", first.rpartition("seed ")[2].partition(",")[0]])
     assert capsys.readouterr().out == first
+    assert len(first.splitlines()) < 110
 
 
 def test_standard_input_and_a_console_without_unicode():

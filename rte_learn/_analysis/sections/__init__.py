@@ -6,6 +6,7 @@ SECTIONS = (
     "flow:Flow",
     "matching:Matching",
     "baseline:Baseline",
+    "unmatched:Unmatched",
     "theta:Theta",
     "adjusted:Adjusted",
     "corrected:Corrected",

@@ -62,7 +62,8 @@ class Adjusted(PairSection):
         ]
         self.notes.append(
             "The correction is for the differences that matching left between partners. Its hazard "
-            "ratio compares subjects with equal covariates, which tends to put it farther from 1."
+            "ratio compares subjects with equal covariates, and so differs from the other even in "
+            "a trial."
         )
         self.cites.append(ABADIE)
         warn_if_moved_far(study, theta)

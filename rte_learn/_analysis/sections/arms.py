@@ -21,7 +21,7 @@ from rte_learn.plotting._arms import MOST_ARMS_ON_A_PAGE, arms_height, draw_arms
 from rte_learn.plotting._progress import Progress, draw_progress
 
 _OWN_COLUMNS = ["n", "events", "competing", "censored", "risk", "rmst"]
-_MOST_CYCLES = 3
+_FEW_ARMS = 10
 
 
 class Arms(Section[SeveralArms, ArmWords]):
@@ -76,19 +76,19 @@ class Arms(Section[SeveralArms, ArmWords]):
         }
 
     def opening(self) -> list[Item]:
-        doubts = [
-            *self._surer(),
-            *self._censored(),
-            *self._cycles(),
-            *self.words.horizon_from_data(),
-        ]
-        return [
+        found: list[Item] = [
             self._question(),
             Paragraph(self._leader(), answer=True),
             self._count(),
-            *doubts,
-            self._table(),
         ]
+        found += [*self._surer(), *self._censored(), *self.words.horizon_from_data()]
+        if len(self.names) <= _FEW_ARMS:
+            found += self._cycles()
+        return [*found, self._table()]
+
+    def appendix(self) -> list[Item]:
+        # Among many arms, some close estimates always form a cycle.
+        return [*self._cycles()] if len(self.names) > _FEW_ARMS else []
 
     def _question(self) -> str:
         study = self.study
@@ -194,12 +194,11 @@ class Arms(Section[SeveralArms, ArmWords]):
 
     def _cycles(self) -> list[str]:
         found = []
-        for cycle in self.comparisons.cycles[:_MOST_CYCLES]:
+        for cycle in self.comparisons.cycles:
             names = [self.names[arm] for arm in cycle]
             wins = (f"{one} beats {other}" for one, other in pairwise([*names, names[0]]))
             found.append(f"The estimates form a cycle, which no order can show: {joined(wins)}.")
-        n_more = len(self.comparisons.cycles) - _MOST_CYCLES
-        return [*found, f"The JSON names {count(n_more, 'more cycle')}."] if n_more > 0 else found
+        return found
 
     def _table(self) -> Table:
         study = self.study

@@ -64,7 +64,7 @@ class Baseline(PairSection):
         self.of_cohort: set[Hashable] = set()  # those with a value for each row of the cohort
         names = study.baseline
         if names is None and self.made is not None:
-            names = list(self.made.covariates)
+            names = [name for name in self.made.covariates if name not in self.made.uncoded]
         for name in names or []:
             self._find(name)
         return True

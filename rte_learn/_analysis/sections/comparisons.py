@@ -26,6 +26,7 @@ from rte_learn._report.document import Table
 from rte_learn.exceptions import DataWarning, RTEWarning
 
 _COLUMNS = ["arm1", "arm2", "n_pairs", "theta", "se", "ci_low", "ci_high", "pvalue"]
+_WORTH_THREADS = 2e7  # pairs × resamples, under which threads cost more than they save
 _MOST_ROWS = 45  # in the appendix: those of ten arms
 _MOST_REPEATS = 6  # of one kind of warning: those of four arms
 _HOLM = (
@@ -92,7 +93,7 @@ class Comparisons(Section[SeveralArms, ArmWords]):
     def _test(self, paired: TwoOfTheArms, n_resamples: int) -> RandomizationTest:
         test = self.study.new_test()
         test.n_resamples = n_resamples
-        if len(paired.pairs) * n_resamples < LONG_RUN:  # threads would cost more than they save
+        if len(paired.pairs) * n_resamples < _WORTH_THREADS:
             test.n_jobs = None
         fit_test(test, paired.pairs)
         return test

@@ -38,8 +38,3 @@ class Doubts(PairSection):
         if not self.section(Answer).is_corrected:
             found.append("θ is not corrected for the differences that remain between partners.")
         return found
-
-    def methods(self) -> list[str]:
-        if self.study.randomized:
-            return ["The arms were assigned at random."]
-        return ["The arms were not assigned at random."] if self.study.observational else []

@@ -11,6 +11,11 @@ class Question(PairSection):
     def opening(self) -> list[Item]:
         return [" ".join([self._question(), self._in_whom(), *self.words.competing_rule()])]
 
+    def methods(self) -> list[str]:
+        if self.study.randomized:
+            return ["The arms were assigned at random."]
+        return ["The arms were not assigned at random."] if self.study.observational else []
+
     def _question(self) -> str:
         study = self.study
         words = self.words
