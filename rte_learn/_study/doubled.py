@@ -58,14 +58,19 @@ def starts_column(table: Table, layout: Layout, member: Array) -> Any:
 
 
 def endpoint_column(table: Table, layout: Layout, member: Array) -> Cells | None:
-    """Return the column with the fewest values that tells each member's rows apart."""
+    """Return a column that tells each member's rows apart: by its name, or with fewest values."""
     most_values = min(_MOST_ENDPOINTS, len(member) / 2)
     found = []
     for name in unused(table, layout):
         cells = Cells.of(table.series(name), table.value_labels.get(name))
         if len(cells.distinct) <= most_values and _all_differ(joint(member, cells.codes)):
             found.append(cells)
-    return min(found, key=lambda cells: len(cells.distinct), default=None)
+    named = [cells for cells in found if _names_endpoints(cells.name)]
+    return min(named or found, key=lambda cells: len(cells.distinct), default=None)
+
+
+def _names_endpoints(name: Hashable) -> bool:
+    return bool(_ENDPOINT.search(str(name)))
 
 
 def _all_differ(codes: Array) -> bool:
@@ -189,7 +194,7 @@ def check_one_endpoint(table: Table, layout: Layout, member: Array, time: Array)
     if column is None:
         return
     found = f"Some subjects in column {layout.subject!r} have several rows."
-    if _ENDPOINT.search(str(column.name)):
+    if _names_endpoints(column.name):
         raise ValueError(f"{found} {_endpoint_advice(column)}")
     # Visits follow each other in one order, and not everyone has them all.
     order = np.lexsort((column.codes, member))
@@ -217,15 +222,19 @@ def likely_cause(table: Table, layout: Layout, place: Array) -> Cause:
             f"They look like intervals of one follow-up: give {option('start', starts)} and "
             f"{option('end', layout.time)} in place of the time."
         )
-    endpoints = endpoint_column(table, layout, place)
-    if endpoints is not None and _ENDPOINT.search(str(endpoints.name)):
-        return Cause(_endpoint_advice(endpoints))
-
     person = person_in_sets(table, layout, place) if layout.subject is None else None
+    splitting = splitting_column(table, layout, place)
+    endpoints = endpoint_column(table, layout, place)
+    if endpoints is None and person is not None:  # in sets, a member is a person of an arm
+        endpoints = endpoint_column(table, layout, joint(place, table.cells(person).codes))
+    if splitting is not None and _names_endpoints(splitting):
+        endpoints = table.cells(splitting)
+
+    if endpoints is not None and _names_endpoints(endpoints.name):
+        return Cause(_endpoint_advice(endpoints))
     if person is not None:
         or_else = "" if endpoints is None else f" {_endpoint_advice(endpoints)}"
         return Cause(person_advice(person) + or_else)
-    splitting = splitting_column(table, layout, place)
     if splitting is not None:
         return Cause(splitting_advice(layout, splitting, endpoints), covers_sets=True)
     return Cause("" if endpoints is None else _endpoint_advice(endpoints))

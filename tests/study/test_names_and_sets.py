@@ -82,6 +82,17 @@ def test_repeated_runs_are_advised_to_stay_one_set():
     assert found.comparisons["pvalue"].item() == pytest.approx(0.43, abs=0.05)
 
 
+@pytest.mark.parametrize("with_ids", [True, False])
+def test_sets_stacked_for_two_endpoints_are_advised_to_choose_one(with_ids):
+    rows = long_rows(30).assign(set=np.arange(60) // 3, arm=[1, 0, 0] * 20)
+    if with_ids:
+        rows["id"] = range(60)
+    both = pd.concat([rows.assign(PARAMCD="OS"), rows.assign(PARAMCD="PFS", time=rows["time"] / 2)])
+    with pytest.warns(DataWarning) as warned:
+        read_pairs(both, matched_sets=True, **PLAIN)
+    assert re.findall(r"(\w+)=", str(warned[0].message))[0] == "where"
+
+
 def test_sets_that_would_give_too_many_pairs_are_refused():
     rows = long_rows(7000).assign(set=np.arange(14_000) // 8000)
     with pytest.raises(ValueError, match="25,000,000 pairs.*'0' alone has 4,000.*not a site"):

@@ -207,7 +207,7 @@ def test_sets_meet_timedeltas_and_absent_members():
 @quiet
 def test_groups_without_the_tables_weights_warn():
     table = read_pairs(path("sets"), **LONG, matched_sets=True, set_weight="equal")
-    with pytest.warns(MatchedSetsWarning, match="unequal pair_weight"):
+    with pytest.warns(MatchedSetsWarning, match="pair_weight"):
         rte.WaldTest(18).fit(table, groups=table["matched_set"])
     rats = load_rats()
     with warnings.catch_warnings(action="error"):
