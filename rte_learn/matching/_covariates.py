@@ -16,9 +16,6 @@ from rte_learn._io.frames import as_frame, column_names, value_labels_of
 from rte_learn._study.table import Table
 
 _READ = "rte_learn_read"  # in a frame's attrs: a reader has typed and checked its columns
-# Any word would do to salt the first covariate. This one keeps the pairs of 0.3.0, which salted
-# by name, for a matching on age alone.
-_FIRST_PLACE = "age"
 
 
 def marked_as_read(frame: pd.DataFrame) -> pd.DataFrame:
@@ -55,7 +52,6 @@ def as_table(X: Any) -> Table:
 class Coded:
     """The covariates as numbers, with a row for each row of ``X``."""
 
-    names: list[Hashable]
     terms: list[Term]
     matrix: Array  # the terms side by side, with missing numbers filled in
     uncoded: dict[Hashable, pd.Series]  # exact columns with too many levels for an indicator each
@@ -75,7 +71,7 @@ class Coded:
                 if is_number or term.values[kept].any():
                     terms.append(term)
         matrix = filled(terms, averaged) if terms else np.empty((len(frame), 0))
-        return cls(list(frame), terms, matrix, uncoded)
+        return cls(terms, matrix, uncoded)
 
     @property
     def keys(self) -> list[str]:
@@ -83,22 +79,18 @@ class Coded:
         return distinct_keys(self.terms)
 
     def likeness(self, seed: int) -> Array:
-        """Return a hash that identical rows share, and that depends on no other row.
+        """Return a hash that identical rows share, and that depends on no other row."""
 
-        It breaks ties, so it knows a covariate by its place, and never by its name.
-        """
+        def salt(key: str) -> np.uint64:
+            return np.uint64(seed ^ zlib.crc32(key.encode(errors="replace")))
+
         hashes = np.zeros(len(self.matrix), np.uint64)
-        for term in self.terms:
+        for key, term in zip(self.keys, self.terms, strict=True):
             bits = np.where(np.isnan(term.values), 0.0, term.values).view(np.uint64)
-            mixed = word_at(self._salt(seed, term), bits ^ (bits >> np.uint64(32)))
+            mixed = word_at(salt(key), bits ^ (bits >> np.uint64(32)))
             # A 0 adds nothing, so a level that only other rows have changes no hash.
             hashes += mixed * (term.values != 0)
         for name, column in self.uncoded.items():
-            labels = pd.util.hash_pandas_object(column.astype(object), index=False).to_numpy()
-            hashes += word_at(self._salt(seed, Term(name, labels)), labels)
+            labels = pd.util.hash_pandas_object(column.astype(object), index=False)
+            hashes += word_at(salt(str(name)), labels.to_numpy())
         return hashes
-
-    def _salt(self, seed: int, term: Term) -> np.uint64:
-        place = self.names.index(term.covariate)
-        key = term._replace(covariate=_FIRST_PLACE if place == 0 else f"{place}:").key
-        return np.uint64(seed ^ zlib.crc32(key.encode(errors="replace")))

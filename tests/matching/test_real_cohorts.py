@@ -132,18 +132,6 @@ def test_terms_whose_keys_collide_change_no_number(estimator):
 
 
 @quiet
-def test_a_covariates_name_breaks_no_tie():
-    rows = pd.read_csv(FAULTS / "treated_after_event.csv")
-    found = set()
-    for name in ("age", "a b", "race___1", "dx1"):
-        X = rows[["age"]].set_axis([name], axis=1)
-        in_time = RiskSetMatcher().fit(X, rows["tx"], end=rows["t"]).matches_["control"]
-        at_once = PairMatcher(method="nearest").fit(X, rows["tx"] < 60).labels_
-        found.add((*in_time, *at_once))
-    assert len(found) == 1
-
-
-@quiet
 def test_an_optimal_matching_that_would_not_fit_is_refused_and_the_advice_serves():
     X = np.random.default_rng(0).normal(size=(3000, 2))
     treated = np.arange(3000) < 1000
