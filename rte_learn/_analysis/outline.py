@@ -74,7 +74,8 @@ def _arranged(items: list[Shown], numbers: Counter[str], figures: str | None) ->
     text: list[Block] = []
     tables: list[Block] = []
     pictures: list[Block] = []
-    gives, shows = [], []
+    gives = []
+    shows = []
     for item in items:
         if isinstance(item, Table):
             numbers["table"] += 1

@@ -73,10 +73,8 @@ def plan_study(
         population = population_of(source, tau, "widen", draw_seed(seed))
     curve = None
     if with_curve:
-        rates, sizes = (
-            {size.n_pairs: size.power},
-            {max(round(size.n_pairs * share), 2) for share in _CURVE},
-        )
+        rates = {size.n_pairs: size.power}
+        sizes = {max(round(size.n_pairs * share), 2) for share in _CURVE}
         with progress_bar(None, n_replications * len(sizes)) as bar:
             for n in sorted(sizes - {size.n_pairs}):
                 found = run(
@@ -145,8 +143,19 @@ def as_text(plan: StudyPlan) -> str:
 
 def as_dict(plan: StudyPlan) -> dict[str, Any]:
     """Return the plan for a program. These keys are public."""
-    keys = ("n_pairs", "power", "theta", "mc_se", "tau", "expected_decided", "target_power",
-            "alpha", "n_replications", "seed", "version")  # fmt: skip
+    keys = (
+        "n_pairs",
+        "power",
+        "theta",
+        "mc_se",
+        "tau",
+        "expected_decided",
+        "target_power",
+        "alpha",
+        "n_replications",
+        "seed",
+        "version",
+    )
     return {**{key: strict(getattr(plan, key)) for key in keys}, "protocol": protocol(plan)}
 
 

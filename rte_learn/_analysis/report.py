@@ -18,7 +18,8 @@ class Report:
     """Results that hand themselves to each format."""
 
     def __init__(self, results: Results, draw: Callable[[Results, str | None], Document]) -> None:
-        self._results, self._draw = results, draw
+        self._results = results
+        self._draw = draw
 
     def _outline(self, figures: str | None) -> Document:
         """Return the document, with figures of that kind, or else as a terminal shows it."""

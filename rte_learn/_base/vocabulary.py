@@ -19,9 +19,17 @@ BETTER = ("longer", "shorter")
 SET_WEIGHTS = ("equal", "treated")
 MISSING_RULES = ("raise", "indicator", "drop")
 INCOMPLETE = ("raise", "drop", "keep")
-DAYS_IN = {"seconds": 1 / 86400, "minutes": 1 / 1440, "hours": 1 / 24, "days": 1, "weeks": 7,
-           "months": 365.25 / 12, "quarters": 365.25 / 4, "half-years": 365.25 / 2,
-           "years": 365.25}  # fmt: skip
+DAYS_IN = {
+    "seconds": 1 / 86400,
+    "minutes": 1 / 1440,
+    "hours": 1 / 24,
+    "days": 1,
+    "weeks": 7,
+    "months": 365.25 / 12,
+    "quarters": 365.25 / 4,
+    "half-years": 365.25 / 2,
+    "years": 365.25,
+}
 
 
 @dataclass(frozen=True)

@@ -22,9 +22,11 @@ def warn(message: str, category: type[RTEWarning], *, at_once: bool = False) -> 
         if message not in map(str, held):
             held.append(category(message))
         return
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(_INSIDE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 

@@ -58,8 +58,12 @@ def _add_reading(parser: argparse.ArgumentParser, two_arms: bool = True) -> None
     """Add a flag for each argument of read_pairs, or for those that suit several arms."""
     if two_arms:
         add = parser.add_argument_group("a wide table, with a row for each pair").add_argument
-        add("--columns", nargs=4, metavar=("T1", "E1", "T2", "E2"),
-            help="its names for time1, event1, time2, event2: the treated arm first")  # fmt: skip
+        add(
+            "--columns",
+            nargs=4,
+            metavar=("T1", "E1", "T2", "E2"),
+            help="its names for time1, event1, time2, event2: the treated arm first",
+        )
 
     add = parser.add_argument_group("a long table, with a row for each subject").add_argument
     add("--pair", metavar="COLUMN", help="labels the pairs; or several, as in site,subclass")
@@ -96,8 +100,12 @@ def _add_reading(parser: argparse.ArgumentParser, two_arms: bool = True) -> None
         "--where", type=values.condition, metavar="COLUMN=VALUE", help="keep these rows", **_SEVERAL
     )
     if two_arms:
-        add("--covariates", metavar="COLUMN", **_SEVERAL,
-            help="columns to carry along; this adjusts nothing, but --adjust does")  # fmt: skip
+        add(
+            "--covariates",
+            metavar="COLUMN",
+            **_SEVERAL,
+            help="columns to carry along; this adjusts nothing, but --adjust does",
+        )
     add("--incomplete", choices=INCOMPLETE, default="raise", help="for a member with no partner")
     add("--unit", help="the unit of the times and of --tau; for dates, days by default")
     add(
@@ -146,17 +154,32 @@ def _add_study(parser: argparse.ArgumentParser) -> None:
         ("--then-higher", 1, "COLUMN", "a measurement where more is better"),
         ("--then-lower", -1, "COLUMN", "a measurement where less is better"),
     ):
-        add(flag, dest="later", action="append", default=[], metavar=metavar, help=text,
-            type=partial(values.later, direction))  # fmt: skip
+        add(
+            flag,
+            dest="later",
+            action="append",
+            default=[],
+            metavar=metavar,
+            help=text,
+            type=partial(values.later, direction),
+        )
 
 
 def _add_report(parser: argparse.ArgumentParser) -> None:
     """Add the flags that analyze and compare share."""
     add = parser.add_argument
-    add("file", nargs="?", metavar="FILE", help="CSV, TSV, a workbook, Stata, SPSS, SAS or "
-        "Parquet; - for standard input")  # fmt: skip
-    add("--tau", type=values.tau, help="the horizon, in the unit of the times; auto to choose it "
-        "from the follow-up, or all to use all of it")  # fmt: skip
+    add(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="CSV, TSV, a workbook, Stata, SPSS, SAS or Parquet; - for standard input",
+    )
+    add(
+        "--tau",
+        type=values.tau,
+        help="the horizon, in the unit of the times; auto to choose it "
+        "from the follow-up, or all to use all of it",
+    )
     add("--outcome", metavar="NAME", help="the event's name, for display")
     add("--better", choices=BETTER, default="longer", help="shorter for a good event")
     add("--cluster", metavar="COLUMN", help="such as a centre, within which the pairs lie")
@@ -175,8 +198,13 @@ def _add_analyze(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="correct for differences in these; by default, those matched on",
     )
-    add("--baseline", nargs="*", action="extend", metavar="COLUMN",
-        help="covariates for the baseline table; by default, those matched on")  # fmt: skip
+    add(
+        "--baseline",
+        nargs="*",
+        action="extend",
+        metavar="COLUMN",
+        help="covariates for the baseline table; by default, those matched on",
+    )
     add("--modifiers", metavar="COLUMN", help="test whether theta varies with these", **_SEVERAL)
     add("--margin", type=values.positive, metavar="TIME", help="also give theta beyond this lead")
     add(

@@ -120,7 +120,8 @@ def analyze_file(args: Namespace) -> str:
 
 def compare(args: Namespace) -> str:
     """Compare several arms, and save."""
-    kind, taken = _report_format(args), inspect.signature(compare_arms).parameters
+    kind = _report_format(args)
+    taken = inspect.signature(compare_arms).parameters
     reading = {name: value for name, value in vars(args.layout).items() if name in taken}
     result = compare_arms(_source(args.file), args.tau, **reading, **_options(args, *FILE_OPTIONS))
     return _deliver(add_warnings(result, repeated(args)), args, kind, result.__str__)
@@ -132,9 +133,15 @@ def plan(args: Namespace) -> str:
         planning.check_plot(args.plot, args.pilot)
     pilot = None if args.pilot is None else _read(args, args.pilot)[0]
     found = plan_study(
-        args.trial, pilot, tau=args.tau, power=args.power, alpha=args.alpha,
-        n_replications=args.n_replications, seed=args.seed, with_curve=args.plot is not None,
-    )  # fmt: skip
+        args.trial,
+        pilot,
+        tau=args.tau,
+        power=args.power,
+        alpha=args.alpha,
+        n_replications=args.n_replications,
+        seed=args.seed,
+        with_curve=args.plot is not None,
+    )
     if args.plot is not None:
         planning.save_plot(found, args.plot)
         tell("note", f"Wrote the figure to {args.plot}.")

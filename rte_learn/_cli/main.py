@@ -12,7 +12,9 @@ from rte_learn._cli import arguments
 from rte_learn.exceptions import RTEWarning
 
 _IN_ASCII = str.maketrans({"≤": "<=", "θ": "theta", "τ": "tau", "δ": "delta", "–": "-"})
-_MISTAKE, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
+_MISTAKE = 2
+_INTERRUPTED = 130
+_CLOSED_PIPE = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -89,7 +89,8 @@ def later(direction: int, text: str) -> Later:
     place, colon, tail = text.rpartition(":")
     margin = _number(tail) if colon else math.nan
     if math.isnan(margin):  # the colon, if there is one, is part of a name
-        place, margin = text, 0.0
+        place = text
+        margin = 0.0
     if not 0 <= margin < math.inf:
         raise argparse.ArgumentTypeError(f"a margin must be 0 or more; got {tail!r}")
     event_value = None
@@ -100,7 +101,8 @@ def later(direction: int, text: str) -> Later:
             raise argparse.ArgumentTypeError(
                 f"give one event value, as in TIME,EVENT=1; got {text!r}"
             )
-        place, event_value = ",".join(name for name, _, _ in parts), given.pop()
+        place = ",".join(name for name, _, _ in parts)
+        event_value = given.pop()
     elif "=" in place and not direction:
         column, value = condition(place)
         return Later(value, [], (column, value), 0, margin)

@@ -9,7 +9,8 @@ from typing import NamedTuple, TypeAlias
 NO_BREAK = "\N{NO-BREAK SPACE}"
 WIDTH = 6.3  # inches: the text of an A4 page
 COLUMN = 3.4  # a journal's
-_TALLEST, _PIXELS = 8.5, 1260
+_TALLEST = 8.5  # inches
+_PIXELS = 1260  # across a figure
 _P_VALUE = re.compile(r"(?:\b[pn] [=≤]|≤) (?=\d)")
 _NO_STAMP = {"png": {"Software": None}, "pdf": {"Creator": None, "CreationDate": None}}
 

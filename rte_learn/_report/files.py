@@ -77,7 +77,8 @@ def strict(value: object) -> Any:
 
 def save(target: Path, kind: str, outline: Callable[[str], Document]) -> None:
     """Write the report, and beside it the figures that it does not embed."""
-    module, beside = import_module(f"rte_learn._report.{kind}"), dict[Path, str | bytes]()
+    module = import_module(f"rte_learn._report.{kind}")
+    beside: dict[Path, str | bytes] = {}
     # A name that TeX and links can hold, and that two reports in one folder do not share.
     stem = re.sub("[^A-Za-z0-9_-]", "", target.stem)
     if stem != target.stem:

@@ -20,13 +20,30 @@ FIGURES = "pdf"
 _SPECIAL = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},  # after \\ or \item they are options
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}",
-    '"': r"\textquotedbl{}", "'": r"\textquotesingle{}", "–": "--", "—": "---",
-    "θ": r"$\theta$", "τ": r"$\tau$", "δ": r"$\delta$", "α": r"$\alpha$", "β": r"$\beta$",
-    "γ": r"$\gamma$", "μ": r"$\mu$", "≤": r"$\le$", "≥": r"$\ge$", "−": "$-$",
-    "Γ": r"$\Gamma$", NO_BREAK: "~",
-}  # fmt: skip
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    '"': r"\textquotedbl{}",
+    "'": r"\textquotesingle{}",
+    "–": "--",
+    "—": "---",
+    "θ": r"$\theta$",
+    "τ": r"$\tau$",
+    "δ": r"$\delta$",
+    "α": r"$\alpha$",
+    "β": r"$\beta$",
+    "γ": r"$\gamma$",
+    "μ": r"$\mu$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "−": "$-$",
+    "Γ": r"$\Gamma$",
+    NO_BREAK: "~",
+}
 _BEYOND_LATIN = re.compile("[^\\x00-\u017e‘’‚“”„‹›…€•‰†‡™‐‑‒―]|[ĦħĸĿŀŉŦŧ]")
 _PREAMBLE = r"""\documentclass[a4paper,11pt]{article}
 \usepackage{iftex}
@@ -42,7 +59,8 @@ _PREAMBLE = r"""\documentclass[a4paper,11pt]{article}
 \setlength{\parskip}{0.6em}
 \sloppy
 \begin{document}"""
-_LINE, _ROWS_ON_A_PAGE = 90, 40  # characters, and rows
+_LINE = 90  # characters
+_ROWS_ON_A_PAGE = 40
 
 
 def _escape(text: str) -> str:
@@ -77,19 +95,29 @@ def _table(table: Table) -> str:
             r"\begin{minipage}{\linewidth}\vspace{1em}",
             rf"\textbf{{{_escape(table.title)}}}\par\smallskip\small",
             rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}",
-            r"\toprule", row(table.header), r"\midrule", *map(row, rows), r"\bottomrule",
-            r"\end{tabular}\par\smallskip", _escape(table.note), r"\end{minipage}", "",
-        ]  # fmt: skip
+            r"\toprule",
+            row(table.header),
+            r"\midrule",
+            *map(row, rows),
+            r"\bottomrule",
+            r"\end{tabular}\par\smallskip",
+            _escape(table.note),
+            r"\end{minipage}",
+            "",
+        ]
     return "\n".join(parts[:-1])
 
 
 def _picture(picture: Picture, file: str) -> str:
     """Return a figure that stays where the text refers to it."""
-    return "\n".join([
-        r"\begin{minipage}{\linewidth}\vspace{1em}",
-        rf"\centerline{{\includegraphics[width={min(picture.width, 5.6)}in]{{{file}}}}}",
-        rf"\small {_escape(picture.caption)}", r"\end{minipage}",
-    ])  # fmt: skip
+    return "\n".join(
+        [
+            r"\begin{minipage}{\linewidth}\vspace{1em}",
+            rf"\centerline{{\includegraphics[width={min(picture.width, 5.6)}in]{{{file}}}}}",
+            rf"\small {_escape(picture.caption)}",
+            r"\end{minipage}",
+        ]
+    )
 
 
 def write(document: Document, file_of: FileOf) -> str:

@@ -18,8 +18,14 @@ _WIDTH = 88
 
 def fill(text: str, indent: str = "") -> str:
     """Wrap a paragraph without breaking a word or a number."""
-    lines = textwrap.fill(printable(text), _WIDTH, initial_indent=indent, subsequent_indent=indent,
-                          break_long_words=False, break_on_hyphens=False)  # fmt: skip
+    lines = textwrap.fill(
+        printable(text),
+        _WIDTH,
+        initial_indent=indent,
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
     return lines.replace(NO_BREAK, " ")
 
 

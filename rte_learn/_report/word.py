@@ -18,6 +18,7 @@ from rte_learn._report.document import (
 )
 
 FIGURES = "png"
+_MOST_COLUMNS = 6  # at the usual size of text
 
 
 def library() -> Any:
@@ -28,12 +29,16 @@ def library() -> Any:
 def write(document: Document, file_of: FileOf) -> bytes:
     """Return the file, with real tables and the figures embedded."""
     docx = library()
-    word, units = docx.Document(), docx.shared
+    word = docx.Document()
+    units = docx.shared
     page = word.sections[0]
-    page.page_width, page.page_height = units.Mm(210), units.Mm(297)
+    page.page_width = units.Mm(210)
+    page.page_height = units.Mm(297)
     page.left_margin = page.right_margin = units.Mm(25)
     about = word.core_properties
-    about.title, about.author, about.comments = printable(document.title)[:255], "", ""
+    about.title = printable(document.title)[:255]
+    about.author = ""
+    about.comments = ""
     word.add_heading(printable(document.title), 0)
     for block in document.blocks:
         match block:
@@ -69,18 +74,23 @@ def _add_table(docx: Any, word: Any, table: Table) -> None:
     for look in word.element.xpath("//w:tblLook"):
         look.set(docx.oxml.ns.qn("w:noHBand"), "1")
         look.set(docx.oxml.ns.qn("w:val"), "0620")
-    # Columns share the page by their longest cell, so that no number has to break.
-    needs = [
-        min(max(*map(len, cells), *map(len, head.split()), 0), 30) + 3
-        for head, *cells in zip(*rows, strict=True)
-    ]
+    # Columns share the page by their longest cell, so that no number has to break. A wide table
+    # has no room for that, so there a cell of numbers may break before its brackets.
+    is_wide = len(table.header) > _MOST_COLUMNS
+    needs = []
+    for place, (head, *cells) in enumerate(zip(*rows, strict=True)):
+        unbroken = " ".join(cells).split() if is_wide and place else cells
+        longest = max(map(len, [*head.split(), *unbroken]), default=0)
+        needs.append(min(longest, 30) + 3)
     for column, need in zip(grid.columns, needs, strict=True):
         column.width = docx.shared.Inches(WIDTH * need / sum(needs))
     for line, texts in zip(grid.rows, rows, strict=True):
         for place, (cell, text) in enumerate(zip(line.cells, texts, strict=True)):
-            cell.width, paragraph = grid.columns[place].width, cell.paragraphs[0]
+            cell.width = grid.columns[place].width
+            paragraph = cell.paragraphs[0]
             run = paragraph.add_run(printable(text))
-            run.font.size, run.bold = docx.shared.Pt(9.5), texts is table.header
+            run.font.size = docx.shared.Pt(8 if is_wide else 9.5)
+            run.bold = texts is table.header
             paragraph.paragraph_format.keep_with_next = len(rows) < 20
             if place:
                 paragraph.alignment = docx.enum.text.WD_ALIGN_PARAGRAPH.RIGHT

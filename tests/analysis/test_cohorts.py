@@ -228,7 +228,7 @@ PHRASES = {
     "pairs": "within pairs, with",
     "sets": "whole matched sets",
     "weights": "were weighted",
-    "matching": "Each treated subject was matched",
+    "matching": "We matched",
     "optimal": "smallest total",
     "correction": "Abadie",
     "risk sets": "in risk sets",
@@ -359,10 +359,10 @@ def test_many_covariates_are_counted_and_their_table_comes_last():
     cohort = load_rotterdam()[::3].copy()
     names = [f"marker{chr(97 + j)}" for j in range(16)]
     cohort[names] = np.random.default_rng(0).normal(size=(len(cohort), 16))
-    cohort["smoker"] = np.where(cohort["pid"] % 2, "yes", "no")
-    pairs, matcher = match_cohort(cohort, on=[*names, "smoker"], **DEATH)
+    cohort["sex"] = np.where(cohort["pid"] % 2, "male", "female")
+    pairs, matcher = match_cohort(cohort, on=[*names, "sex"], **DEATH)
     body, appendix = words(analyze(pairs, 1826, matching=matcher, **QUICK)).split("Appendix ---")
     assert "matched on 17 covariates" in body
     assert "Baseline, before and after matching" in appendix
-    assert "smoker: yes" in appendix
-    assert "smoker: no" not in appendix
+    assert "sex: male" in appendix
+    assert "sex: female" not in appendix

@@ -174,10 +174,10 @@ class Baseline(PairSection):
         if self.made is None:
             return Table("Baseline", header, rows, self._note(), "the arms at baseline")
 
-        first, second = "Treated", "Controls"
+        names = ("Treated", "Controls")
         if self.made.clocks is not None:
-            first, second = "Ever treated", "Never treated"
-        header = ["Covariate", f"{first}, all", f"{second}, all", "SMD, all"]
+            names = ("Ever treated", "Never treated")
+        header = ["Covariate", *(f"{name}, all" for name in names), "SMD, all"]
         header += ["Treated, matched", "Controls, matched", "SMD, matched"]
         before = [[*(f"{len(arm):,}" for arm in self.made.before), ""]]
         before += [self._cells(line, line.before) for line in self.shown_lines()]
@@ -186,9 +186,11 @@ class Baseline(PairSection):
         return Table("Baseline, before and after matching", header, rows, self._note(), about)
 
     def _note(self) -> str:
-        name, when = "standardized difference", ""
+        name = "standardized difference"
+        when = ""
         if self.made is not None:
-            name, when = "standardized difference (SMD)", " before matching"
+            name += " (SMD)"
+            when = " before matching"
         note = (
             "Cells are a mean (standard deviation) of the known values, or a count (share). The "
             f"{name} is the treated mean less the control mean, over the treated's deviation{when}."
@@ -218,7 +220,9 @@ class Baseline(PairSection):
             return f"{np.datetime64(round(summary.mean), 'D')} ({summary.sd:,.0f} days)"
         if np.isnan(summary.sd):
             return rounded_text(summary.mean)
-        return f"{rounded_text(summary.mean)} ({rounded_text(summary.sd)})"
+        is_near_zero = abs(summary.mean) < 0.1 <= summary.sd  # further digits would be noise
+        mean = f"{summary.mean:z.3f}" if is_near_zero else rounded_text(summary.mean)
+        return f"{mean} ({rounded_text(summary.sd)})"
 
 
 def _compared(arms: list[Summary], yardstick: list[Summary]) -> Comparison:

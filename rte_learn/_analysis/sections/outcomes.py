@@ -29,11 +29,15 @@ class Outcomes(PairSection):
             "The probability that each outcome decides a pair, and that a pair is still tied "
             "after it."
         )
-        header, draw = ["Outcome", "Wins", "Losses", "Ties"], partial(draw_outcomes, self.table)
+        header = ["Outcome", "Wins", "Losses", "Ties"]
+        draw = partial(draw_outcomes, self.table)
         return [
             Table("Outcomes", header, rows, note, "the share of each outcome"),
             Figure(
-                "outcomes", "the wins, losses and ties on each outcome",
-                "Only a tie passes to the next.", draw, 1.3 + 0.5 * len(self.table),
+                "outcomes",
+                "the wins, losses and ties on each outcome",
+                "Only a tie passes to the next.",
+                draw,
+                1.3 + 0.5 * len(self.table),
             ),
-        ]  # fmt: skip
+        ]
