@@ -7,6 +7,7 @@ import argparse
 import itertools
 from functools import partial
 
+import arms
 import cohorts
 import measures
 import numpy as np
@@ -246,6 +247,7 @@ PARTS = {
         sets,
         models,
         planning,
+        *arms.PARTS,
         *cohorts.PARTS,
         *measures.PARTS,
         *outcomes.PARTS,

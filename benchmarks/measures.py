@@ -1,4 +1,4 @@
-"""Calibration of the report's measures, the combined log-rank test and several arms."""
+"""Calibration of the report's measures, of clusters and of the combined log-rank test."""
 
 import itertools
 from functools import partial
@@ -95,6 +95,26 @@ def measures(count: int) -> None:
     show_rates("Coverage with competing events", trials, count // 2)
 
 
+def cluster_trial(n_clusters: int, rng: Rng) -> dict[str, bool]:
+    # Twelve pairs in each cluster, whose hazard ratio is ½ or 2: over all clusters, no effect.
+    cluster = np.arange(n_clusters).repeat(12)
+    ratio = rng.choice([0.5, 2.0], n_clusters)[cluster]
+    pairs = draw(rng, len(cluster), np.sqrt(ratio), 1 / np.sqrt(ratio))
+    found = {}
+    for name, groups in [("by cluster", cluster), ("by pair", None)]:
+        test = rte.RandomizationTest(1, n_resamples=399, random_state=rng).fit(pairs, groups=groups)
+        risks = rte.CumulativeRisk(1).fit(pairs, groups=groups).summary()
+        found[f"theta, {name}"] = covers(test.confidence_interval_, 0.5)
+        ends = risks.loc["risk_difference", ["ci_low", "ci_high"]]
+        found[f"risk difference, {name}"] = covers(ends, 0)
+    return found
+
+
+def clusters(count: int) -> None:
+    trials = {f"{n} clusters": partial(cluster_trial, n) for n in (6, 12, 30)}
+    show_rates("Coverage where the effect varies between clusters", trials, count // 2)
+
+
 def rank_trial(scenario: Scenario, n: int, rng: Rng) -> dict[str, bool]:
     kinds = (
         competitors.StratifiedLogRankTest,
@@ -117,33 +137,14 @@ def combined(count: int) -> None:
         ((15, 1), (80, 1), (80, 0.75)), copulas.items()
     ):
         scenario = Scenario(
-            margin1=stats.expon(scale=1 / ratio), margin2=stats.expon(), copula=copula,
-            censoring=stats.uniform(0, 4), tau=1,
-        )  # fmt: skip
+            margin1=stats.expon(scale=1 / ratio),
+            margin2=stats.expon(),
+            copula=copula,
+            censoring=stats.uniform(0, 4),
+            tau=1,
+        )
         trials[f"{n} pairs, hazard ratio {ratio}, {name}"] = partial(rank_trial, scenario, n)
     show_rates("Two-sided rejections, by the dependence", trials, count)
 
 
-def arms_trial(n: int, missing: float, rng: Rng) -> dict[str, bool]:
-    block = np.arange(n).repeat(4)
-    life, cut = rng.exponential(rng.lognormal(size=n)[block]), 4 * rng.random(4 * n)
-    rows = pd.DataFrame(
-        {"block": block, "arm": [*"abcd"] * n, "t": np.minimum(life, cut), "d": life <= cut}
-    )
-    found = rte.compare_arms(
-        rows[rng.random(4 * n) >= missing], 1, pair="block", arm="arm", time="t", event="d",
-        n_resamples=1999, random_state=rng,
-    ).comparisons  # fmt: skip
-    return {
-        "by Holm's rule": found["pvalue_holm"].min() <= 0.05,
-        "unadjusted": found["pvalue"].min() <= 0.05,
-    }
-
-
-def arms(count: int) -> None:
-    cases = [(15, 0), (50, 0.2), (200, 0)]
-    trials = {f"{n} blocks, {gaps:.0%} missing": partial(arms_trial, n, gaps) for n, gaps in cases}
-    show_rates("Any false rejection among four equal arms", trials, count)
-
-
-PARTS = (measures, combined, arms)
+PARTS = (measures, clusters, combined)
