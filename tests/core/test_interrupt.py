@@ -1,10 +1,19 @@
 """Ctrl-C stops a long resampling at once, with either kind of kernel and any number of threads."""
 
+import signal
 import subprocess
 import sys
+import threading
+import time
+from contextlib import suppress
 from importlib.util import find_spec
+from types import SimpleNamespace
 
 import pytest
+
+from rte_learn._core.resampling.kernels_numba import compile_loop
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX signals")
 
 # Each job would run for minutes. The process signals itself once the first block is under way.
 PROGRAM = """
@@ -57,7 +66,6 @@ for job in jobs:
 
 
 @pytest.mark.release
-@pytest.mark.skipif(sys.platform == "win32", reason="a process cannot send itself Ctrl-C")
 @pytest.mark.parametrize("path", ["numba", "numpy"])
 def test_ctrl_c_raises_keyboard_interrupt_and_stops_the_threads(path):
     if not find_spec(path):
@@ -68,3 +76,19 @@ def test_ctrl_c_raises_keyboard_interrupt_and_stops_the_threads(path):
     blocks_begun_later = [int(line) for line in done.stdout.split()]
     assert len(blocks_begun_later) == 7
     assert max(blocks_begun_later) <= 2  # each thread may have been about to begin one
+
+
+def test_ctrl_c_is_not_lost_in_the_compiler():
+    def compiler_that_swallows_it(loop):
+        with suppress(KeyboardInterrupt):  # as a callback from LLVM does
+            time.sleep(0.1)
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            time.sleep(0.1)
+
+    numba = SimpleNamespace(njit=lambda *_, **__: compiler_that_swallows_it)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            compile_loop(numba, None)
+    finally:
+        signal.signal(signal.SIGINT, previous)

@@ -5,7 +5,6 @@ data and the number of resamples, never by the number of threads.
 """
 
 import math
-import threading
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -45,11 +44,11 @@ class Resamples(NamedTuple):
 def in_blocks(block: Block, width: int, total: int, size: int, n_jobs: int | None) -> Array:
     """Return ``width`` values for each of ``total`` resamples, from blocks of ``size``."""
     results = np.empty((width, total))
-    stop = threading.Event()
+    is_stopped = False
 
     def fill(firsts: range) -> None:
         for first in firsts:
-            if stop.is_set():
+            if is_stopped:
                 return
             found = block(first, min(size, total - first))
             for row, values in zip(results, found, strict=True):
@@ -64,7 +63,7 @@ def in_blocks(block: Block, width: int, total: int, size: int, n_jobs: int | Non
     try:
         parallel(delayed(fill)(firsts[thread::n_threads]) for thread in range(n_threads))
     finally:
-        stop.set()  # Ctrl-C reaches the main thread alone, and joblib cannot end the others
+        is_stopped = True  # Ctrl-C reaches only the main thread, and joblib cannot end the others
     return results
 
 

@@ -8,6 +8,7 @@ code, in which a pending Ctrl-C would turn into a SystemError.
 """
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -140,10 +141,18 @@ def compile_loop(numba: Any, loop: Callable[..., None], *examples: Any) -> Any:
     """Compile a loop for arguments like these now, so that a fault of the cache shows here."""
     signature = tuple(numba.typeof(example) for example in examples)
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    try:
-        return numba.njit(signature, cache=True, **options)(loop)
-    except Exception:  # a damaged or read-only cache can raise almost anything
-        return numba.njit(signature, cache=False, **options)(loop)
+
+    def build() -> Any:
+        try:
+            return numba.njit(signature, cache=True, **options)(loop)
+        except Exception:  # a damaged or read-only cache can raise almost anything
+            return numba.njit(signature, cache=False, **options)(loop)
+
+    # The compiler's callbacks can swallow a Ctrl-C. That never reaches another thread.
+    thread = ThreadPoolExecutor(1)
+    compiled = thread.submit(build)
+    thread.shutdown(wait=False)
+    return compiled.result()
 
 
 def moments_of(n_resamples: int) -> Array:
