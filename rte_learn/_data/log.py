@@ -71,19 +71,24 @@ def _times(table: pd.DataFrame) -> pd.DataFrame | None:
 
 def _whole_hash(table: pd.DataFrame) -> int:
     """Return a hash of all the times, in any order of the rows."""
-    if (times := _times(table)) is None:
+    times = _times(table)
+    if times is None:
         return -1
-    return int((pd.util.hash_pandas_object(times, index=False).to_numpy() >> np.uint64(32)).sum())
+    hashes = pd.util.hash_pandas_object(times, index=False).to_numpy()
+    return int((hashes >> np.uint64(32)).sum())  # shortened, so that the sum cannot overflow
 
 
 def _row_hashes(table: pd.DataFrame, most: int | None = None) -> list[int]:
     """Return a hash for each labelled row that a swap would change, or for some evenly spread."""
-    if (times := _times(table)) is None:
+    times = _times(table)
+    if times is None:
         return []
     rows = np.flatnonzero(times["time1"].to_numpy() != times["time2"].to_numpy())
-    rows = rows if len(rows) else np.arange(len(times))
-    chosen = times.iloc[rows[:: len(rows) // most + 1 if most else 1]]
-    return list((pd.util.hash_pandas_object(chosen).to_numpy() >> np.uint64(12)).tolist())
+    if not len(rows):
+        rows = np.arange(len(times))
+    step = len(rows) // most + 1 if most else 1
+    hashes = pd.util.hash_pandas_object(times.iloc[rows[::step]]).to_numpy()
+    return list((hashes >> np.uint64(12)).tolist())  # shortened to what a float holds exactly
 
 
 def was_read(table: object) -> bool:

@@ -28,14 +28,16 @@ def warn_of_spellings(cells: Cells, *, keeps_spaces: bool = False) -> None:
         by_label[label].add(written if has_spaces else label)
         by_letters[label.casefold()].add(written if has_spaces and keeps_spaces else label)
 
-    if apart := _several(by_letters):
+    apart = _several(by_letters)
+    if apart:
         warn(
             f"Column {cells.name!r} has labels that are nearly the same: {apart}. They were read "
             "as different labels. If they are one, spell them alike; if not, give them names that "
             "differ in more than letter case.",
             DataWarning,
         )
-    if not keeps_spaces and (merged := _several(by_label)):
+    merged = _several(by_label)
+    if merged and not keeps_spaces:
         warn(
             f"Column {cells.name!r} has labels that differ only in outer spaces: {merged}. They "
             "were read as one label. Remove the spaces to confirm that.",

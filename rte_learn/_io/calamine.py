@@ -60,7 +60,8 @@ class Book:
         page = self._book.get_sheet_by_name(title)
         last_row, last_column = page.end or (0, 0)
         check_cells(f"The sheet {title!r}", (last_row + 1) * (last_column + 1))
-        grid, marks = page.to_python(skip_empty_area=False), self._marks.get(title, Marks())
+        grid = page.to_python(skip_empty_area=False)
+        marks = self._marks.get(title, Marks())
         marks.patch(grid)
         return list(marks.unmerged(grid))
 
@@ -79,7 +80,8 @@ class Book:
         if len(found) < 2 * PROBE:
             return None
         width = len(values[0])
-        head = Rows([(*row, *[""] * (width - len(row))) for _, row in found], [n for n, _ in found])
+        padded: list[Row] = [(*row, *[""] * (width - len(row))) for _, row in found]
+        head = Rows(padded, [line for line, _ in found])
 
         def body(first: int, rows: pd.DataFrame) -> Body:
             typed = (bool(name) and numeric(name) for name in rows.columns)
@@ -91,7 +93,8 @@ class Book:
 
 def _filled(values: list[list[Any]]) -> Iterator[tuple[int, Row]]:
     for line, row in enumerate(values, 1):
-        if cells := trimmed(list(map(_cell, row))):
+        cells = trimmed(list(map(_cell, row)))
+        if cells:
             yield line, cells
 
 

@@ -17,7 +17,9 @@ from rte_learn._base.warn import warn
 from rte_learn._io.cells import Cells, is_missing
 from rte_learn.exceptions import DataWarning
 
-_DAY, _MONTH, _YEAR = "day first", "month first", "year first"
+_DAY = "day first"
+_MONTH = "month first"
+_YEAR = "year first"
 _CERTAIN = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%Y %b %d", "%d %b %y")
 _BY_ORDER = {_DAY: ("%d %m %Y", "%d %m %y"), _MONTH: ("%m %d %Y", "%m %d %y"), _YEAR: ("%y %m %d",)}
 _CLOCKS = ("%H:%M", "%H:%M:%S", "%I:%M %p", "%I:%M:%S %p")
@@ -27,7 +29,8 @@ _DAY_AND_CLOCK = re.compile(
 )
 _PARTS = re.compile(r"\d+|[^\d\s,./-]+")
 _TYPED_ORDER = re.compile(r"\d\d?[\s./-]+\d\d?[\s./-]")
-_EPOCH, SECONDS_A_DAY = datetime(1970, 1, 1), 86400.0
+_EPOCH = datetime(1970, 1, 1)
+SECONDS_A_DAY = 86400.0
 
 
 def _first_fit(text: str, formats: tuple[str, ...]) -> datetime | None:
@@ -60,13 +63,15 @@ def _moment(cell: object, order: str) -> datetime | None:
     match = _DAY_AND_CLOCK.fullmatch(text)
     if match is None:
         return None
-    day, clock = _day(match[1], order), _clock(match[2] or "00:00")
+    day = _day(match[1], order)
+    clock = _clock(match[2] or "00:00")
     return None if day is None or clock is None else datetime.combine(day, clock)
 
 
 def readings_of(cell: object) -> set[datetime]:
     """Return every moment that a cell could be."""
-    return {moment for order in _BY_ORDER if (moment := _moment(cell, order))}
+    moments = (_moment(cell, order) for order in _BY_ORDER)
+    return {moment for moment in moments if moment is not None}
 
 
 class Dates(NamedTuple):
@@ -96,10 +101,12 @@ class Dates(NamedTuple):
         for place, cell in enumerate(column.distinct):
             if is_missing(cell):
                 continue
-            if (moment := _moment(cell, order)) is None:
+            moment = _moment(cell, order)
+            if moment is None:
                 return None
             local[place] = (moment.replace(tzinfo=None) - _EPOCH).total_seconds()
-            if (ahead := moment.utcoffset()) is not None:
+            ahead = moment.utcoffset()
+            if ahead is not None:
                 offset[place] = ahead.total_seconds()
         return cls(local[column.codes], offset[column.codes])
 
@@ -136,13 +143,16 @@ def on_one_clock(columns: Mapping[Hashable, Dates], *, by_day: bool = True) -> l
 def read_dates(columns: list[Cells], dayfirst: bool | None) -> tuple[list[Dates], str]:
     """Return columns whose dates have one order, and a note on that order if it was found out."""
     texts = {str(cell) for column in columns for cell in column.distinct}
-    typed = {bool(_TYPED_ORDER.match(text)) for text in texts if not is_missing(text)}
+    # True for a date such as 01/02/2024, whose order is a matter of custom.
+    styles = {bool(_TYPED_ORDER.match(text)) for text in texts if not is_missing(text)}
+    has_an_order = True in styles
     orders = [_DAY if dayfirst else _MONTH]
-    if dayfirst is None and True in typed:
+    if dayfirst is None and has_an_order:
         orders = list(_BY_ORDER)
     readings = {}
     for order in orders:
-        dates = [found for column in columns if (found := Dates.of(column, order)) is not None]
+        attempts = [Dates.of(column, order) for column in columns]
+        dates = [found for found in attempts if found is not None]
         if len(dates) == len(columns):
             readings[order] = dates
     if not readings:
@@ -150,10 +160,11 @@ def read_dates(columns: list[Cells], dayfirst: bool | None) -> tuple[list[Dates]
     (order, dates), *others = readings.items()
 
     def gaps(reading: list[Dates]) -> Array:
+        """Return what the order must not change: the times from the first column."""
         seconds = np.array([each.local for each in reading])
         return np.asarray(seconds - seconds[0]) if len(seconds) > 1 else seconds
 
-    if any(not np.array_equal(gaps(dates), gaps(other), True) for _, other in others):
+    if any(not np.array_equal(gaps(dates), gaps(other), equal_nan=True) for _, other in others):
         for column in columns:
             column.refuse(
                 lambda cell: len({_moment(cell, o) for o in readings}) > 1,
@@ -161,14 +172,14 @@ def read_dates(columns: list[Cells], dayfirst: bool | None) -> tuple[list[Dates]
                 "Give the reader dayfirst=True (--dayfirst) if the day comes before the month, or "
                 "dayfirst=False (--no-dayfirst) if not. Or write the dates as 2024-01-31.",
             )
-    if len(typed) > 1:
+    if len(styles) > 1:
         warn(
             f"The dates in {listing(column.name for column in columns)} mix styles of date. A "
             "spreadsheet that converts only some dates may have swapped their day and month: "
             "check them.",
             DataWarning,
         )
-    return dates, f", with dates read {order}" if True in typed and not others else ""
+    return dates, f", with dates read {order}" if has_an_order and not others else ""
 
 
 def has_short_year(cell: object) -> bool:
@@ -194,7 +205,8 @@ def refuse_odd_dates(columns: list[Cells], dayfirst: bool | None, *, gaps: bool 
             f"Write each as 2024-01-31, and {advice}",
         )
     orders = list(_BY_ORDER) if dayfirst is None else [_DAY if dayfirst else _MONTH]
-    usual = min(orders, key=lambda o: sum(not _moment(x, o) for c in columns for x in c.distinct))
+    cells = [cell for column in columns for cell in column.distinct]
+    usual = min(orders, key=lambda order: sum(not _moment(cell, order) for cell in cells))
     for column in columns:
         column.refuse(
             lambda cell: _moment(cell, usual) is None and not is_missing(cell),

@@ -199,7 +199,8 @@ class Cells:
         for mark in MARKS:
             values = []
             for cell in self.distinct:
-                if (value := number(cell, mark)) is None:
+                value = number(cell, mark)
+                if value is None:
                     break
                 values.append(value)
             else:
@@ -221,9 +222,13 @@ class Numbers:
         sep: str | None,
         witness: Mapping[str, Any] | None = None,
     ) -> None:
-        self._decimal, self._sep = decimal, sep
-        shown = [(found[0], c.name) for c in columns if len(found := self._marks(c)) == 1]
-        shown += (witness or {}).items()
+        self._decimal = decimal
+        self._sep = sep
+        shown = list((witness or {}).items())  # each mark that a column shows, with its name
+        for column in columns:
+            marks = self._marks(column)
+            if len(marks) == 1:
+                shown.append((marks[0], column.name))
         self._witness = dict(sorted(shown, key=lambda item: str(item[1]), reverse=True))
 
     def _marks(self, column: Cells) -> list[str]:

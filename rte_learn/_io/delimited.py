@@ -62,8 +62,10 @@ def _long_cells() -> Iterator[None]:
 
 def read_text(text: str, sep: str | None, request: Request) -> RawTable:
     """Return the table, split at ``sep`` or at the separator that the text shows."""
-    if declared := _DECLARED.match(text):
-        text, sep = text[declared.end() :], sep or declared[1]
+    declared = _DECLARED.match(text)
+    if declared:
+        text = text[declared.end() :]
+        sep = sep or declared[1]
     with _long_cells():
         if sep is None:
             start = text[:_PROBE_CHARACTERS]
@@ -91,7 +93,9 @@ def _read_regular(text: str, sep: str, request: Request) -> RawTable | None:
 
 
 def _split(text: str, sep: str, most: int | None = None) -> Rows:
-    rows, reader, line = Rows(sep=sep), _reader(text, sep, strict=True), 1
+    rows = Rows(sep=sep)
+    reader = _reader(text, sep, strict=True)
+    line = 1
     spanning = []
     try:
         for row in reader:
@@ -137,10 +141,8 @@ def _check_swallowed_rows(row: Row, sep: str, line: int) -> None:
         if len(lines) < 2 or len(row) < 2:
             continue
         # Without the quotes, these would be the rows.
-        lines[0], lines[-1] = (
-            [*map(str, row[:place]), *lines[0]],
-            [*lines[-1], *map(str, row[place + 1 :])],
-        )
+        lines[0] = [*map(str, row[:place]), *lines[0]]
+        lines[-1] = [*lines[-1], *map(str, row[place + 1 :])]
         rows = [cells for cells in lines if any(map(tidy, cells))]
         if any(len(cells) != len(row) for cells in rows) or len(rows) < 2:
             continue

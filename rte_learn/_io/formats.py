@@ -9,7 +9,9 @@ import pandas as pd
 from rte_learn._io.source import RefusalError
 
 _STATA_PERIODS = {"w": "weeks", "m": "months", "q": "quarters", "h": "half-years", "y": "years"}
-_DATE, _MOMENT, _DURATION = "date", "moment", "duration"
+_DATE = "date"
+_MOMENT = "moment"
+_DURATION = "duration"
 # For each program: the family's pattern, what it holds, and the seconds in one of its numbers.
 _STATA = [(r"%-?t?d.*", _DATE, 86400), (r"%-?t[cC].*", _MOMENT, 0.001)]
 _SPSS = [
@@ -42,24 +44,28 @@ _LEAP_SECONDS = (
     "1983-07 1985-07 1988-01 1990-01 1991-01 1992-07 1993-07 1994-07 1996-01 1997-07 1999-01 "
     "2006-01 2009-01 2012-07 2015-07 2017-01"
 )
-_FIRST, _LAST = np.datetime64("0001-01-01"), np.datetime64("9999-12-31T23:59:59")
+_FIRST = np.datetime64("0001-01-01")
+_LAST = np.datetime64("9999-12-31T23:59:59")
 
 
 def by_format(column: pd.Series, shown_as: str | None, kind: str) -> tuple[pd.Series, str | None]:
     """Return a column as dates or durations if it holds those, and the unit of any periods."""
     text = (shown_as or "") if kind == "dta" else (shown_as or "").upper()
-    if kind == "dta" and (period := re.match(r"%-?t([wmqhy])", text)):
+    period = re.match(r"%-?t([wmqhy])", text)
+    if kind == "dta" and period:
         return column, _STATA_PERIODS[period[1]]
     families, epoch = _PROGRAMS.get(kind, (_SAS, "1960-01-01"))
     family = next((each for each in families if re.fullmatch(each[0], text)), None)
     if family is None:
         return column, None
-    seconds, origin = column.to_numpy(float) * family[2], np.datetime64(epoch, "us")
+    _, holds, seconds_in_one = family
+    seconds = column.to_numpy(float) * seconds_in_one
+    origin = np.datetime64(epoch, "us")
     if re.match("%-?tC", text):
         leaps = (np.array(_LEAP_SECONDS.split(), "M8[us]") - origin) / np.timedelta64(1, "s")
         seconds -= np.searchsorted(leaps + np.arange(1, len(leaps) + 1), seconds, "right")
     elapsed = np.round(np.clip(seconds, -1e12, 1e12) * 1e6).astype("m8[us]")
-    if family[1] == _DURATION:
+    if holds == _DURATION:
         return pd.Series(elapsed, column.index), None
     moments = origin + elapsed
     if ((moments < _FIRST) | (moments > _LAST)).any():
@@ -67,5 +73,5 @@ def by_format(column: pd.Series, shown_as: str | None, kind: str) -> tuple[pd.Se
             f"Column {column.name!r} has the format {shown_as}, but holds numbers that are no "
             "such dates. Correct the format."
         )
-    values = moments.astype("M8[D]").astype(object) if family[1] == _DATE else moments
+    values = moments.astype("M8[D]").astype(object) if holds == _DATE else moments
     return pd.Series(values, column.index), None

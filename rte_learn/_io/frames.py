@@ -12,7 +12,9 @@ import pandas as pd
 from rte_learn._base.columns import Column, check_aligned
 from rte_learn._base.types import Array
 
-VALUE_LABELS, UNITS = "value_labels", "units"  # keys in a frame's attrs
+# Keys in a frame's attrs:
+VALUE_LABELS = "value_labels"
+UNITS = "units"
 _EXACT = 2**53  # floats merge whole numbers from here on
 
 
@@ -114,8 +116,10 @@ def with_own_types(frame: pd.DataFrame, table: Any) -> pd.DataFrame:
             frame[name] = pd.to_datetime(frame[name], utc=True).dt.tz_convert(zone)
         elif name in categories or _is_category(kind):
             frame[name] = frame[name].astype("category")
-        elif frame[name].dtype == float and (exact := _long_integers(column)) is not None:
-            frame[name] = exact
+        elif frame[name].dtype == float:
+            exact = _long_integers(column)
+            if exact is not None:
+                frame[name] = exact
     frame.attrs.update(
         json.loads(stored.get(b"PANDAS_ATTRS", "{}")) or described.get("attributes", {})
     )

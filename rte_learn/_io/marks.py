@@ -24,7 +24,12 @@ _XLS_ERRORS = {
     36: "#NUM!",
     42: "#N/A",
 }
-_SHEET, _FORMULA, _ERROR, _MERGED, _BEGIN = 0x85, 0x06, 0x205, 0xE5, 0x809  # records of .xls
+# Records of .xls:
+_SHEET = 0x85
+_FORMULA = 0x06
+_ERROR = 0x205
+_MERGED = 0xE5
+_BEGIN = 0x809
 _MERGE = re.compile(rb"""mergeCell ref=["']([A-Z]+)(\d+):[A-Z]+(\d+)""")
 
 
@@ -59,7 +64,8 @@ class Marks:
         for line, row in enumerate(rows):
             if spanning:
                 spanning = {column: cell for column, cell in spanning.items() if line <= cell[1]}
-                for column, (value, _) in spanning.items() if row.count("") < len(row) else ():
+            if spanning and row.count("") < len(row):
+                for column, (value, _) in spanning.items():
                     row += [""] * (column + 1 - len(row))
                     row[column] = value
             for column, last_row in self.merged.get(line, ()):
@@ -74,13 +80,16 @@ def _walk(
     text: Callable[[str], None] | None = None,
 ) -> None:
     parser = expat.ParserCreate()
-    parser.StartElementHandler, parser.CharacterDataHandler, parser.buffer_text = enter, text, True
+    parser.StartElementHandler = enter
+    parser.CharacterDataHandler = text
+    parser.buffer_text = True
     parser.ParseFile(file)
 
 
 def of_xlsx(archive: zipfile.ZipFile) -> dict[str, Marks]:
     """Return each sheet's merged cells."""
-    targets, found = {}, dict[str, Marks]()
+    targets = {}
+    found = dict[str, Marks]()
     book = next(name for name in archive.namelist() if name.endswith("workbook.xml"))
     folder = posixpath.dirname(book)
 
@@ -106,8 +115,11 @@ def of_xlsx(archive: zipfile.ZipFile) -> dict[str, Marks]:
 
 def of_ods(archive: zipfile.ZipFile) -> dict[str, Marks]:
     """Return each sheet's marks, or raise for repeated cells that would expand past the limit."""
-    found, marks = dict[str, Marks](), Marks()
-    rows, columns, width = range(0), range(0), 0
+    found = dict[str, Marks]()
+    marks = Marks()
+    rows = range(0)
+    columns = range(0)
+    width = 0
     cell: dict[str, str] = {}
 
     def show(text: str) -> None:
@@ -117,14 +129,16 @@ def of_ods(archive: zipfile.ZipFile) -> dict[str, Marks]:
         nonlocal marks, rows, columns, width, cell
         if name == "table:table":
             marks = found[attributes.get("table:name", "")] = Marks()
-            rows, width = range(0), 0
+            rows = range(0)
+            width = 0
         elif name == "table:table-row":
             rows = range(
                 rows.stop, rows.stop + int(attributes.get("table:number-rows-repeated", 1))
             )
             columns = range(0)
         elif name in ("table:table-cell", "table:covered-table-cell"):
-            cell, repeats = attributes, int(attributes.get("table:number-columns-repeated", 1))
+            cell = attributes
+            repeats = int(attributes.get("table:number-columns-repeated", 1))
             columns = range(columns.stop, columns.stop + repeats)
             has_value = any(key.startswith("office:") for key in cell)
             if has_value or "table:formula" in cell:
@@ -151,8 +165,12 @@ def of_xls(content: bytes) -> dict[str, Marks]:
     """Return each sheet's marks, from the records of an Excel 97 workbook."""
     with require("olefile", "excel", "Reading .xls files").OleFileIO(io.BytesIO(content)) as file:
         stream = file.openstream("Workbook").read() if file.exists("Workbook") else b""
-    found, starts, marks = dict[str, Marks](), dict[int, Marks](), Marks()
-    blank, calculated, place = [], False, 0
+    found = dict[str, Marks]()
+    starts = dict[int, Marks]()
+    marks = Marks()
+    blank = []
+    calculated = False
+    place = 0
     while place + 4 <= len(stream):
         kind, size = struct.unpack_from("<HH", stream, place)
         record = stream[place + 4 : place + 4 + size]
@@ -177,6 +195,7 @@ def of_xls(content: bytes) -> dict[str, Marks]:
                 marks.merge(first, column, last)
         place += 4 + size
     # Programs that cannot calculate save an empty text as the result of every formula.
-    for marks, cell in [] if calculated else blank:
-        marks.shown[cell] = NO_RESULT
+    if not calculated:
+        for marks, cell in blank:
+            marks.shown[cell] = NO_RESULT
     return found

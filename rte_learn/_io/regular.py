@@ -24,7 +24,9 @@ _EXACT_CHARACTERS = 15  # pandas' fast parser rounds correctly up to this many d
 
 def skips_spaces(text: str, sep: str) -> bool:
     """Tell whether spaces after a separator must go. Where they can stay, a warning sees them."""
-    return sep == " " or f'{sep} "' in text or '  "' in text
+    if sep == " ":
+        return True
+    return '"' in text and (f'{sep} "' in text or '  "' in text)
 
 
 def read_body(
@@ -54,13 +56,21 @@ def read_body(
     precision = {"float_precision": "round_trip"} if careful else {}
 
     def parse(typed: Collection[int], **options: Any) -> dict[int, Array]:
-        # In chunks, which stay in the processor's cache.
-        chunks = list(pd.read_csv(
-            io.BytesIO(content), sep=sep, header=None, index_col=False, low_memory=False,
-            chunksize=_CHUNK_ROWS, skipinitialspace=skips_spaces(body, sep), skip_blank_lines=False,
-            keep_default_na=False, na_values=dict.fromkeys(typed, _MISSING),
-            dtype={j: object for j in range(head.shape[1]) if j not in typed}, **options,
-        ))  # fmt: skip
+        reader = pd.read_csv(
+            io.BytesIO(content),
+            sep=sep,
+            header=None,
+            index_col=False,
+            low_memory=False,
+            chunksize=_CHUNK_ROWS,  # a chunk stays in the processor's cache
+            skipinitialspace=skips_spaces(body, sep),
+            skip_blank_lines=False,
+            keep_default_na=False,
+            na_values=dict.fromkeys(typed, _MISSING),
+            dtype={j: object for j in range(head.shape[1]) if j not in typed},
+            **options,
+        )
+        chunks = list(reader)
         return {j: _joined([chunk[j].to_numpy() for chunk in chunks]) for j in chunks[0]}
 
     try:
@@ -90,8 +100,9 @@ def _always_exact() -> bool:
 def _cell_sizes(content: bytes, sep: str, width: int) -> Array | None:
     """Return each cell's size, if each line has ``width`` cells and any quotes are plain."""
     octets = np.frombuffer(content, np.uint8)
+    breaks = octets == _NEWLINE
     is_end = octets == ord(sep)
-    is_end |= (breaks := octets == _NEWLINE)
+    is_end |= breaks
     ends = np.flatnonzero(is_end)
     last = ends[width - 1 :: width]
     if (
@@ -102,7 +113,8 @@ def _cell_sizes(content: bytes, sep: str, width: int) -> Array | None:
         return None
     if _QUOTE in content:
         quotes = np.flatnonzero(octets == _QUOTE)
-        opens, closes = quotes[::2], quotes[1::2]
+        opens = quotes[::2]
+        closes = quotes[1::2]
         if len(opens) != len(closes) or not is_end[opens - 1].all():
             return None
         if (ends[np.searchsorted(ends, opens)] != closes + 1).any():
@@ -121,7 +133,8 @@ def _guess(
     head: pd.DataFrame, sep: str, decimal: str | None, numeric: Numeric
 ) -> tuple[str, dict[int, str]]:
     """Return the decimal mark, and the kinds of dtype that each numeric column may have."""
-    mark, kinds = decimal or ("." if sep == "," else None), {}
+    mark = decimal or ("." if sep == "," else None)
+    kinds = {}
     for j, name in enumerate(head.columns):
         cells = Cells.of(head.iloc[:, j])
         if not name or not numeric(name):

@@ -119,7 +119,8 @@ def line_up(rows: Rows, expected: Expected) -> tuple[int, pd.DataFrame]:
     remarks = _count_remarks(rows.cells, expected)
     below = Rows(rows.cells[remarks:], rows.lines[remarks:]) if remarks else rows
     start = remarks + _find_header(below, expected)
-    body, lines = rows.cells[start + 1 :], rows.lines[start + 1 :]
+    body = rows.cells[start + 1 :]
+    lines = rows.lines[start + 1 :]
     if not body:
         raise ValueError(f"The file has no rows of data under line {rows.lines[start]}. Add some.")
     names, grid = _align([tidy(cell) for cell in rows.cells[start]], body, lines)
@@ -141,7 +142,8 @@ def arrange_by_head(
     except ValueError:
         return None
     first = head.lines[start + 1]
-    if (found := read_body(first, first_rows)) is None:
+    found = read_body(first, first_rows)
+    if found is None:
         return None
     columns, mark = found
     names = list(first_rows.columns)
@@ -162,11 +164,11 @@ def _has_only_data(columns: list[Array], names: list[str]) -> bool:
     blank = np.arange(len(columns[0]))
     for column in sorted(columns, key=lambda column: column.dtype == object):
         cells = column if len(blank) == len(column) else column[blank]
-        blank = blank[
-            np.array([not tidy(c) for c in cells], bool)
-            if column.dtype == object
-            else np.isnan(cells)
-        ]
+        if column.dtype == object:
+            is_blank = np.array([not tidy(cell) for cell in cells], bool)
+        else:
+            is_blank = np.isnan(cells)
+        blank = blank[is_blank]
     words = {name.lower() for name in names if name}
     last = columns[max(j for j, name in enumerate(names) if name)]
     if last.dtype == object:
@@ -188,7 +190,8 @@ def _fits(row: Row, columns: list[Array], names: list[str]) -> bool:
 
 def name_columns(rows: Rows, start: int, grid: pd.DataFrame) -> RawTable:
     """Drop the columns with no name and no value, and take out the row names."""
-    names, notes = list(grid.columns), list(rows.notes)
+    names = list(grid.columns)
+    notes = list(rows.notes)
     if start:
         notes.append(f"Skipped the title above the header, which is on line {rows.lines[start]}.")
     kept = [j for j, name in enumerate(names) if name or any(map(tidy, grid.iloc[:, j]))]
@@ -211,16 +214,17 @@ def name_columns(rows: Rows, start: int, grid: pd.DataFrame) -> RawTable:
 def _count_remarks(rows: Sequence[Row], expected: Expected) -> int:
     """Count the first lines that start with #, unless the header is among them."""
     first = next((i for i, row in enumerate(rows) if not tidy(row[0]).startswith("#")), 0)
-    has_header = named_row(rows[first : first + PROBE], expected) is not None or not count_values(
-        rows[first]
-    )
+    has_the_names = named_row(rows[first : first + PROBE], expected) is not None
+    has_header = has_the_names or not count_values(rows[first])
     return first if has_header else 0
 
 
 def _find_header(rows: Rows, expected: Expected) -> int:
     """Return the row with the expected names, or else the last row of names above the data."""
     probe = rows.cells[:PROBE]
-    filled, values = (np.array(list(map(count, probe))) for count in (count_filled, count_values))
+    filled = np.array([count_filled(row) for row in probe])
+    values = np.array([count_values(row) for row in probe])
+    # The later rows show what a row of this table is like.
     later = slice(len(probe) // 2, None)
     wide = filled > np.median(filled[later]) / 2
     data = wide & (values > np.median(values[later]) / 2)
@@ -256,7 +260,8 @@ def _refuse_second_header(rows: Rows, start: int) -> None:
     def names_of(row: Row) -> set[str]:
         return {tidy(cell).lower() for cell in row} - {""}
 
-    header, names = rows.cells[start], names_of(rows.cells[start])
+    header = rows.cells[start]
+    names = names_of(rows.cells[start])
     last = max(j for j, cell in enumerate(header) if tidy(cell))
     # One cell rules out nearly every row, which keeps this quick.
     ends = {row[last] for row in rows.cells if len(row) > last}
@@ -274,7 +279,8 @@ def _refuse_second_header(rows: Rows, start: int) -> None:
 def _align(names: list[str], body: list[Row], lines: list[int]) -> tuple[list[str], Array]:
     """Return a name for each column, and the cells as a grid."""
     widths = np.fromiter(map(len, body), int, len(body))
-    width, named = int(widths[0]), max(j for j, name in enumerate(names, 1) if name)
+    width = int(widths[0])
+    named = max(j for j, name in enumerate(names, 1) if name)
     if (widths == width).all() and width >= named:
         grid = np.array(body, dtype=object)
         if not any(map(tidy, grid[:, len(names) :].ravel())):

@@ -48,7 +48,10 @@ def read_bytes(source: Source) -> bytes:
             return read_bytes(file)
     # A pipe has no size to ask for, and may return less than was asked: only nothing is the end.
     content = io.BytesIO()
-    while (chunk := source.read(_CHUNK) if hasattr(source, "read") else "") != b"":
+    while True:
+        chunk = source.read(_CHUNK) if hasattr(source, "read") else ""
+        if chunk == b"":
+            break
         if chunk is None:
             raise ValueError("The stream has no data ready. Open it in blocking mode.")
         if not isinstance(chunk, bytes):
@@ -125,7 +128,8 @@ def _shown_encoding(content: bytes) -> str | None:
             return name
     # Without a mark, UTF-16 shows as a zero in every other byte of digits and separators.
     start = content[:4096]
-    even, odd = start[::2].count(0), start[1::2].count(0)
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) > len(start) / 8 > min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
@@ -133,9 +137,11 @@ def _shown_encoding(content: bytes) -> str | None:
 
 def _decode_code_page(content: bytes) -> str:
     try:
-        name, text = "cp1252 (Windows-1252)", content.decode("cp1252")
+        name = "cp1252 (Windows-1252)"
+        text = content.decode("cp1252")
     except UnicodeError:  # five bytes have no meaning there
-        name, text = "latin-1", content.decode("latin-1")
+        name = "latin-1"
+        text = content.decode("latin-1")
     if not _is_binary(text):
         warn(
             f"The file is not UTF-8, so it was read with the encoding {name}. If names or labels "

@@ -83,16 +83,21 @@ def _one_data_set(content: bytes, sheet: str | int | None) -> bytes:
     found = [each for each in _MEMBER.finditer(content) if each.start() % _RECORD == 0]
     if len(found) < 2 and sheet is None:
         return content
-    starts, names = [each.start() for each in found], []
+    starts = [each.start() for each in found]
+    names = []
     for each in found:
-        name = content[each.start() + 2 * _RECORD + 8 :][: 8 if each[1] == b"ER" else 32]
+        name_start = each.start() + 2 * _RECORD + 8
+        name_size = 8 if each[1] == b"ER" else 32  # in version 5, and in version 8
+        name = content[name_start : name_start + name_size]
         names.append(name.decode("latin-1").strip())
     chosen = [i for i, name in enumerate(names) if sheet == i or str(sheet).upper() == name.upper()]
     if sheet is None or not chosen:
         raise ValueError(
             f"The file holds the data sets {listing(names, 20)}. Choose one with {option('sheet')}."
         )
-    return content[: starts[0]] + content[starts[chosen[0]] : [*starts, None][chosen[0] + 1]]
+    ends = [*starts[1:], len(content)]
+    header = content[: starts[0]]
+    return header + content[starts[chosen[0]] : ends[chosen[0]]]
 
 
 def _within_limits(content: bytes, kind: str, encoding: str | None) -> tuple[pd.DataFrame, Any]:
@@ -102,7 +107,8 @@ def _within_limits(content: bytes, kind: str, encoding: str | None) -> tuple[pd.
         path.write_bytes(content)
         load = partial(getattr(library, f"read_{kind}"), str(path), encoding=encoding)
         about = load(metadataonly=True)[1]
-        width, height = max(about.number_columns, 1), max(about.number_rows or 0, 0)
+        width = max(about.number_columns, 1)
+        height = max(about.number_rows or 0, 0)
         row_bytes = max(sum(about.variable_storage_width.values()), 1)
         source.check_cells("The file", height * width)
         source.check_size("The unpacked file", height * row_bytes)

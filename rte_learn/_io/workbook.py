@@ -20,7 +20,8 @@ from rte_learn._io.rows import (
 )
 from rte_learn._io.source import RefusalError, blaming_the_file, check_size
 
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 class Book(Protocol):
@@ -42,7 +43,9 @@ def recognizes(content: bytes) -> bool:
 
 def read(content: bytes, request: Request) -> RawTable:
     """Return the table on the given sheet, or on the only one that holds data."""
-    expected, numeric, sheet = request.expected, request.numeric, request.sheet
+    expected = request.expected
+    numeric = request.numeric
+    sheet = request.sheet
     kind = ".xls" if content.startswith(_OLD_EXCEL) else ".xlsx"
     if b"opendocument.spreadsheet" in content[:200]:
         kind = ".ods"

@@ -36,7 +36,8 @@ def library() -> Any:
 def holds_plain_values(archive: zipfile.ZipFile) -> bool:
     """Tell whether no sheet has a formula or an error value, or could span too many cells."""
     for name in archive.namelist():
-        if name.endswith(".xml") and b"sheetData" in (xml := archive.read(name)):
+        xml = archive.read(name) if name.endswith(".xml") else b""
+        if b"sheetData" in xml:
             width = 27 ** max(map(len, _FAR_COLUMN.findall(xml)), default=1)
             # Most sheets have no far cell, which spares reading every cell's place.
             height = max(map(int, _FAR_ROW.findall(xml)), default=99_999)
@@ -59,7 +60,8 @@ def transitional(content: bytes, archive: zipfile.ZipFile) -> bytes:
     """Return a workbook in Strict Open XML under the usual namespaces, which openpyxl needs."""
     if b"purl.oclc.org/ooxml" not in archive.read("_rels/.rels"):
         return content
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as copy:
         for name in archive.namelist():
             copy.writestr(
                 name,
@@ -81,7 +83,8 @@ class Book:
     def __init__(self, content: bytes, uncalculated: bool, marks: dict[str, Marks]) -> None:
         load = partial(library().load_workbook, read_only=True, keep_links=False)
         self._load = cache(lambda results: load(io.BytesIO(content), data_only=results))
-        self._uncalculated, self._marks = uncalculated, marks
+        self._uncalculated = uncalculated
+        self._marks = marks
         with _quietly():
             self.titles = [page.title for page in self._load(False).worksheets]
 
@@ -102,11 +105,13 @@ class Book:
 
     def _filled(self, title: str) -> Iterator[tuple[int, Row]]:
         for line, row in enumerate(self._marks.get(title, Marks()).unmerged(self._cells(title)), 1):
-            if cells := trimmed(row):
+            cells = trimmed(row)
+            if cells:
                 yield line, cells
 
     def _cells(self, title: str) -> Iterator[list[Cell]]:
-        results, spanned = None, 0
+        results = None
+        spanned = 0
         for line, row in enumerate(self._all_rows(title, False), 1):
             spanned += len(row) + 1
             source.check_cells(f"The sheet {title!r}", spanned)

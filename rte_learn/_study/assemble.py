@@ -14,7 +14,7 @@ from rte_learn._data.log import Log
 from rte_learn._data.members import member_names, shared_marker
 from rte_learn._data.tables import ABSENT_COLUMN, NAMES, OWN_COLUMNS, SHARED_COLUMN, VERDICT_COLUMN
 from rte_learn._data.times import check_times
-from rte_learn._study.flags import COMPETING, EVENT
+from rte_learn._study.flags import CENSORED, COMPETING, EVENT
 from rte_learn._study.layout import Layout, listed
 from rte_learn.exceptions import DataWarning
 
@@ -35,16 +35,21 @@ def _verdicts(times: list[Any], statuses: list[Array], competing: bool, name: st
     flags = [(status == EVENT).astype(np.int64) for status in statuses]
     if not competing:
         return list(zip(NAMES, (times[0], flags[0], times[1], flags[1]), strict=True))
-    (time1, clock1), (time2, clock2) = (check_times(Column.of("time", time)) for time in times)
+    time1, clock1 = check_times(Column.of("time", times[0]))
+    time2, clock2 = check_times(Column.of("time", times[1]))
     near = 1 - clock1.shared_with(clock2, "The times").tolerance
-    first = time1 * near <= time2, time2 * near <= time1
-    fails, competes = (
-        [(status == kind) & early for status, early in zip(statuses, first, strict=True)]
-        for kind in (EVENT, COMPETING)
-    )
-    tie = (competes[0] | competes[1]) & ~(fails[0] | fails[1])
-    time = np.where(time1 <= time2, *map(np.asarray, times))
-    flag1, flag2 = ((fail | tie).astype(np.int64) for fail in fails)
+    ends_first1 = time1 * near <= time2  # both are true where the times tie
+    ends_first2 = time2 * near <= time1
+
+    # The pair ends at min(T₁, T₂). An event then decides it, and a competing event alone ties it.
+    status1, status2 = statuses
+    fails1 = ends_first1 & (status1 == EVENT)
+    fails2 = ends_first2 & (status2 == EVENT)
+    competes = (ends_first1 & (status1 == COMPETING)) | (ends_first2 & (status2 == COMPETING))
+    is_tie = competes & ~fails1 & ~fails2
+    time = np.where(time1 <= time2, np.asarray(times[0]), np.asarray(times[1]))
+    flag1 = (fails1 | is_tie).astype(np.int64)
+    flag2 = (fails2 | is_tie).astype(np.int64)
     decided_by = pd.Categorical.from_codes(np.where(flag1 != flag2, 0, -1), [name])
     return [*zip(NAMES, (time, flag1, time, flag2), strict=True), (VERDICT_COLUMN, decided_by)]
 
@@ -74,14 +79,15 @@ def with_absent_members(times: list[Any], statuses: list[Array], absent: list[Ar
     """Stand a partner censored at time 0 in for each absent member."""
     for time, status, rows in zip(times, statuses, absent, strict=True):
         present = np.asarray(time)[~rows]
-        zero = present[:1] * 0 if len(present) else np.zeros(1)
-        if (status[~rows] != 0)[present == zero[0]].any():
+        zero = (present[:1] * 0)[0] if len(present) else 0.0  # a duration, if the times are
+        if np.any((status[~rows] != CENSORED) & (present == zero)):
             raise ValueError(
                 f"{option('incomplete', 'keep')} cannot serve a table with an event at time 0, "
                 f"whose weight the added partners would change. Use {option('incomplete', 'drop')}."
             )
         if rows.any():
-            time[rows], status[rows] = zero[0], 0
+            time[rows] = zero
+            status[rows] = CENSORED
 
 
 def absent_column(absent: list[Array]) -> Columns:
@@ -110,7 +116,8 @@ def covariate_columns(covariates: dict[Hashable, Any], rows1: Array, rows2: Arra
         else:
             members = (values.take(rows, allow_fill=True) for rows in (rows1, rows2))
             columns += zip(member_names(name), members, strict=True)
-    if marker := shared_marker(shared):
+    marker = shared_marker(shared)
+    if marker:
         columns.append((SHARED_COLUMN, np.full(len(rows1), marker, object)))
     return columns
 

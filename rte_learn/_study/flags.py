@@ -14,7 +14,10 @@ from rte_learn._study.layout import Layout, listed
 from rte_learn._study.values import matching
 from rte_learn.exceptions import DataWarning
 
-UNKNOWN, CENSORED, EVENT, COMPETING = -1, 0, 1, 2
+UNKNOWN = -1
+CENSORED = 0
+EVENT = 1
+COMPETING = 2
 _OPTIONS = {EVENT: "event_value", CENSORED: "censored_value", COMPETING: "competing_value"}
 _EITHER_WAY = re.compile(r"(?<![a-z])(is)?(cnsr|cens(?!us))", re.IGNORECASE)
 _NO_EVENT = re.compile(r"^(right.)?censor|^alive|^no event", re.IGNORECASE)
@@ -55,9 +58,8 @@ def _listed_statuses(column: Cells, given: dict[int, list[object]]) -> dict[Cell
     statuses: dict[Cell, int] = {}
     for status, values in given.items():
         for value in values:
-            for cell, fits in zip(
-                column.distinct, matching(column, value, loosely=True), strict=True
-            ):
+            found = matching(column, value, loosely=True)
+            for cell, fits in zip(column.distinct, found, strict=True):
                 if fits and statuses.setdefault(cell, status) != status:
                     raise ValueError(
                         f"{value!r} is given in both {option(_OPTIONS[statuses[cell]])} and "
@@ -87,9 +89,7 @@ def _require_seen(
     if any(status in statuses.values() for statuses in known):
         return
     cells = [cell for column in columns for cell in column.distinct]
-    if all(numbers_of(str(v)) & {0, 1} for v in values) and all(
-        numbers_of(c) & {0, 1} for c in cells
-    ):
+    if all(numbers_of(str(value)) & {0, 1} for value in [*values, *cells]):
         return  # 0/1 flags of which one kind happens not to occur
     seen = dict.fromkeys(column.shown(cell) for column in columns for cell in column.distinct)
     raise ValueError(
@@ -110,18 +110,17 @@ def _assign_the_rest(
     counts: dict[object, int] = {}
     for column, statuses in zip(columns, known, strict=True):
         if other == CENSORED and is_adam(column) and list(map(str, given[EVENT])) == ["0"]:
-            statuses |= {
-                c: CENSORED for c in filter(_is_reason, column.distinct) if c not in statuses
-            }
+            for cell in filter(_is_reason, column.distinct):
+                statuses.setdefault(cell, CENSORED)
         for cell, count in zip(column.distinct, np.bincount(column.codes), strict=True):
             if cell not in statuses:
                 counts[key(cell)] = counts.get(key(cell), 0) + count
     commonest = max(counts, key=counts.__getitem__, default=None)
     for column, statuses in zip(columns, known, strict=True):
         if other is not None:
-            statuses |= {
-                c: other for c in column.distinct if c not in statuses and key(c) == commonest
-            }
+            for cell in column.distinct:
+                if key(cell) == commonest:
+                    statuses.setdefault(cell, other)
         understood = dict.fromkeys(column.shown(c) for c, s in statuses.items() if s != UNKNOWN)
         column.refuse(
             (set(column.distinct) - statuses.keys()).__contains__,
@@ -161,10 +160,9 @@ def _assign_by_default(column: Cells, statuses: dict[Cell, int]) -> None:
     labels = [column.value_labels.get(cell, "") for cell, value in rest.items() if value]
     if _EITHER_WAY.search(str(column.name)) or any(map(_NO_EVENT.search, labels)):
         found = column.by_row(map(statuses.get, column.distinct), int)
-        one, zero = (
-            next((str(cell) for cell in rest if rest[cell] == v and not numbers_of(cell)), v)
-            for v in (1, 0)
-        )
+        words = {value: str(cell) for cell, value in reversed(rest.items()) if not numbers_of(cell)}
+        one = words.get(1, 1)  # as the column spells it, if that is a word such as yes
+        zero = words.get(0, 0)
         warn(
             f"The name or the labels of column {column.name!r} suggest that {one} could mean "
             f"censored. It was read as the event, which gives {np.sum(found == EVENT):,} events: "

@@ -49,7 +49,8 @@ class Layout:
     @property
     def roles(self) -> dict[str, Any]:
         """The columns named for a long table, by their role."""
-        return {role: name for role in _ROLES if (name := getattr(self, role)) is not None}
+        names = {role: getattr(self, role) for role in _ROLES}
+        return {role: name for role, name in names.items() if name is not None}
 
     @property
     def is_long(self) -> bool:

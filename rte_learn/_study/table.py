@@ -52,10 +52,10 @@ class Table:
         **file: Any,
     ) -> "Table":
         """Read a file, or take any frame."""
-        is_path = isinstance(source, str | os.PathLike)
+        name = os.path.basename(source) if isinstance(source, str | os.PathLike) else None
         notation = {"decimal": decimal, "dayfirst": layout.dayfirst}
-        if not (is_path or callable(getattr(source, "read", None))):
-            given = [option(name) for name, value in file.items() if value is not None]
+        if name is None and not callable(getattr(source, "read", None)):
+            given = [option(key) for key, value in file.items() if value is not None]
             if given:
                 raise ValueError(f"{', '.join(given)} goes with a file, but source is a frame.")
             return cls.of(source, "source", **notation).without_unknown(layout)
@@ -68,7 +68,7 @@ class Table:
             labels = pd.RangeIndex(len(raw.frame)) if names is None else pd.Index(names)
             log = Log(rows=len(raw.frame), notes=list(raw.notes))
             table = cls(raw.frame, log, labels, raw, decimal, layout.dayfirst)
-        table.log.source = os.path.basename(source) if is_path else None  # type: ignore[arg-type]
+        table.log.source = name
         return table.without_unknown(layout)
 
     @classmethod
@@ -118,12 +118,10 @@ class Table:
             return self
         if not isinstance(given, Mapping):
             given = {None: given}
-        unknown = {
-            self.find(name, "missing_value"): listed(v)
-            for name, v in given.items()
-            if name is not None
-        }
-        settled = frozenset(self.frame if None in given and not listed(given[None]) else unknown)
+        by_name = {name: values for name, values in given.items() if name is not None}
+        unknown = {self.find(name, "missing_value"): listed(by_name[name]) for name in by_name}
+        has_no_codes_at_all = None in given and not listed(given[None])
+        settled = frozenset(self.frame if has_no_codes_at_all else unknown)
         self.log.settled = sorted(map(str, settled))
         # Pair 99 is no unknown: labels are only touched by name.
         labels = [*self.pair_columns(layout), layout.arm, *listed(layout.subject)]
@@ -226,10 +224,10 @@ class Table:
         """Keep the rows whose columns have the wanted values. None is an empty cell."""
         table = self
         for key, given in (wanted or {}).items():
-            name, values = table.find_condition(
-                key, [None] if given is None else listed(given), "where"
-            )
-            cells, kept = table.cells(name), np.zeros(len(table), bool)
+            values = [None] if given is None else listed(given)
+            name, values = table.find_condition(key, values, "where")
+            cells = table.cells(name)
+            kept = np.zeros(len(table), bool)
             for value in values:
                 kept |= rows_with(cells, value, option("where", {name: value}), loosely=True)
             shown = " or ".join("empty" if value in (None, "") else str(value) for value in values)

@@ -53,6 +53,10 @@ def read_table(
         keeps its codes, with the labels in ``attrs["value_labels"]``, unless it is one of the
         ``text_columns``.
 
+    See Also
+    --------
+    read_pairs : Reads a file as a pair table, and checks the columns in use.
+
     Examples
     --------
     >>> from io import BytesIO

@@ -1,7 +1,7 @@
 """Why each subject who is in no pair was left out."""
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -172,11 +172,11 @@ def _has_control(space: Space, roles: Roles, rows: Array) -> Array:
     controls = np.flatnonzero(roles.enter < roles.leave)
     time = roles.treated_at[rows]
 
-    def n_before(values: Array, bounds: Array, side: str) -> Array:
+    def n_before(values: Array, bounds: Array, side: Literal["left", "right"]) -> Array:
         """Count the controls in earlier strata, and those below a bound in a row's own."""
         # Complex numbers sort by their real part, and then by their imaginary one.
         keys = np.sort(space.strata[controls] + 1j * values[controls])
-        return np.searchsorted(keys, space.strata[rows] + 1j * bounds, side)  # type: ignore[call-overload,no-any-return]
+        return np.searchsorted(keys, space.strata[rows] + 1j * bounds, side)
 
     n_at_risk = n_before(roles.enter, time, "right") - n_before(roles.leave, time, "right")
     if not space.limits:

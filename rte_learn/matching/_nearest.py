@@ -17,10 +17,11 @@ from rte_learn._base.progress import progress_bar
 from rte_learn._base.types import Array
 from rte_learn.matching._space import Search, Space
 
-_FIRST, _GROWTH = 4, 3  # the length of a first list, and how much longer the next one is
+_FIRST = 4  # the length of a first list
+_GROWTH = 3  # how much longer the next one is
 _AHEAD = 4096  # groups whose lists are fetched together
 _VALUES = 1 << 19
-_LONG_RUN = 20_000  # treated subjects, from which progress is shown
+_LONG_JOB = 20_000  # treated subjects, from which progress is shown
 
 
 class Roles(NamedTuple):
@@ -49,27 +50,38 @@ class Roles(NamedTuple):
         return cls(np.where(treated, 0.0, np.nan), np.zeros(n), 1.0 * ~treated, np.arange(n))
 
 
+def _view(values: Array) -> Sequence[Any]:
+    """Return a memory view, which gives Python single values several times faster."""
+    return cast(Sequence[Any], values.data)
+
+
 class _Controls:
     """The sites that hold controls, and who is free at each."""
 
     def __init__(self, site: Array, roles: Roles) -> None:
-        rows, n_sites = np.flatnonzero(roles.enter < roles.leave), site.max() + 1
-        self.opens, self.closes = np.full(n_sites, np.inf), np.full(n_sites, -np.inf)
+        rows = np.flatnonzero(roles.enter < roles.leave)
+        n_sites = site.max() + 1
+        # A site is open from its first control's entry until its last control leaves.
+        self.opens = np.full(n_sites, np.inf)
+        self.closes = np.full(n_sites, -np.inf)
         np.minimum.at(self.opens, site[rows], roles.enter[rows])
         np.maximum.at(self.closes, site[rows], roles.leave[rows])
-        sizes, only = np.bincount(site[rows], minlength=n_sites), np.full(n_sites, -1)
-        alone = sizes[site[rows]] == 1
-        only[site[rows[alone]]] = rows[alone]
-        crowded = rows[~alone]
+
+        # Most sites hold one control. The others' rows are kept by site, the last to enter first.
+        sizes = np.bincount(site[rows], minlength=n_sites)
+        is_alone = sizes[site[rows]] == 1
+        alone = rows[is_alone]
+        only = np.full(n_sites, -1)
+        only[site[alone]] = alone
+        crowded = rows[~is_alone]
         self._crowded = crowded[np.lexsort((-roles.enter[crowded], site[crowded]))]
         self._starts = np.append(0, np.cumsum(np.where(sizes > 1, sizes, 0)))
         self._queues: dict[int, tuple[list[int], list[int]]] = {}  # yet to enter, and entered
         self.used = bytearray(len(site))
-        # Memory views give Python single values several times faster than arrays do.
-        self._only, self._enter, self._leave, self._person = (
-            cast(Sequence[Any], values.data)
-            for values in (only, roles.enter, roles.leave, roles.person)
-        )
+        self._only = _view(only)
+        self._enter = _view(roles.enter)
+        self._leave = _view(roles.leave)
+        self._person = _view(roles.person)
 
     def free_at(self, site: int, now: float) -> int:
         """Return the site's first control that is free now, or −1."""
@@ -79,10 +91,8 @@ class _Controls:
                 return -1
             return int(row) if self._enter[row] <= now < self._leave[row] else -1
         if site not in self._queues:
-            self._queues[site] = (
-                self._crowded[self._starts[site] : self._starts[site + 1]].tolist(),
-                [],
-            )
+            rows = self._crowded[self._starts[site] : self._starts[site + 1]]
+            self._queues[site] = rows.tolist(), []
         waiting, entered = self._queues[site]
         while waiting and self._enter[waiting[-1]] <= now:
             heappush(entered, waiting.pop())
@@ -103,35 +113,55 @@ class _Lists:
     """Each group's nearest open sites, fetched from a search that is renewed as sites close."""
 
     def __init__(self, space: Space, controls: _Controls, site: Array, time: Array) -> None:
-        self._space, self._controls, self._site, self._time = space, controls, site, time
-        self._radius, self._gridded = np.zeros(len(site)), False
+        self._space = space
+        self._controls = controls
+        self._site = site
+        self._time = time
+        self._radius = np.zeros(len(site))  # within which each group has seen every site
+        self._gridded = False
         self._search: Search | None = None
-        self._wasted, self.until = 0, -np.inf
+        self._wasted = 0  # neighbours asked for in vain, since the search was made
+        self._until = -np.inf  # the search holds the sites that open before this
+        self._n_fetched = 0
         # For each group, (distance, site) with the nearest last. Site −1 marks what lies beyond.
         self.of: list[list[tuple[float, int]]] = [[] for _ in site]
 
-    def renew(self, now: float) -> None:
+    def prepare(self, begin: int, end: int, now: float) -> None:
+        """Make sure that the groups of one time have lists, and fetch later ones with them."""
+        if end <= self._n_fetched:
+            return
+        if now >= self._until:
+            self._renew(now)
+        n_served_by_search = int(np.searchsorted(self._time, self._until))
+        last = max(end, min(begin + _AHEAD, n_served_by_search))
+        self.fetch(np.arange(max(begin, self._n_fetched), last))
+        self._n_fetched = last
+
+    def _renew(self, now: float) -> None:
         """Search the sites that are open now, and as many again that open next."""
-        opens, closes = self._controls.opens, self._controls.closes
+        opens = self._controls.opens
+        closes = self._controls.closes
         later = opens[(opens > now) & (closes > now)]
         most = max(int(np.sum((opens <= now) & (closes > now))), _AHEAD)
-        if now >= self.until:
-            self.until = np.partition(later, most)[most] if len(later) > most else np.inf
-        sites = np.flatnonzero((opens < self.until) & (closes > now))
+        if now >= self._until:
+            self._until = np.partition(later, most)[most] if len(later) > most else np.inf
+        sites = np.flatnonzero((opens < self._until) & (closes > now))
         self._search = Search(self._space, sites, self._gridded) if len(sites) else None
         self._wasted = 0
 
     def fetch(self, groups: Array) -> None:
         """Give each group its next candidates, which are none only if none is left."""
-        k, now = _FIRST, float(self._time[groups].min())
+        k = _FIRST
+        now = float(self._time[groups].min())
         while len(groups) and self._search is not None:
             if k > _FIRST:
                 self._wasted += len(groups) * k
             if self._wasted > len(self._search.controls):  # a fresh tree now costs less
                 self._gridded = True
-                self.renew(now)
+                self._renew(now)
             parts = np.array_split(groups, len(groups) * k // _VALUES + 1)
-            groups, k = np.concatenate([self._try(part, k) for part in parts]), k * _GROWTH
+            groups = np.concatenate([self._try(part, k) for part in parts])
+            k = k * _GROWTH
         for group in groups.tolist():
             self.of[group] = []
 
@@ -140,29 +170,34 @@ class _Lists:
         if self._search is None:
             return groups
         again = []
-        for places, sites, distance, radius in self._search.nearest(
-            self._site[groups], k, k > _FIRST
-        ):
+        found = self._search.nearest(self._site[groups], k, scan=k > _FIRST)
+        for places, sites, distance, radius in found:
             part = groups[places]
-            time, seen = self._time[part, None], self._radius[part, None]
-            fits = (self._controls.opens[sites] <= time) & (time < self._controls.closes[sites])
-            fits &= (seen <= distance) & (distance < np.inf)
+            time = self._time[part, None]
+            is_open = (self._controls.opens[sites] <= time) & (time < self._controls.closes[sites])
+            is_new = (self._radius[part, None] <= distance) & (distance < np.inf)
+            fits = is_open & is_new
             done = fits.any(axis=1) | np.isinf(radius)
+            self._store(part[done], sites[done], distance[done], fits[done], radius[done])
             again.append(part[~done])
-            line, distance, sites = np.nonzero(fits)[0], distance[fits], sites[fits]
-            order = np.lexsort((-sites, -distance, line))
-            entries = list(zip(distance[order].tolist(), sites[order].tolist(), strict=True))
-            ends = np.cumsum(fits.sum(axis=1))[done].tolist()
-            self._radius[part[done]] = radius[done]
-            for group, beyond, first, last in zip(
-                part[done].tolist(), radius[done].tolist(), [0, *ends], ends, strict=False
-            ):
-                self.of[group] = (
-                    entries[first:last]
-                    if beyond == math.inf
-                    else [(beyond, -1), *entries[first:last]]
-                )
         return np.concatenate(again)
+
+    def _store(
+        self, groups: Array, sites: Array, distance: Array, fits: Array, radius: Array
+    ) -> None:
+        """Make each group's list from those of its row of sites that fit."""
+        owner = np.nonzero(fits)[0]
+        distance = distance[fits]
+        sites = sites[fits]
+        order = np.lexsort((-sites, -distance, owner))
+        entries = list(zip(distance[order].tolist(), sites[order].tolist(), strict=True))
+        bounds = pairwise([0, *np.cumsum(fits.sum(axis=1)).tolist()])
+
+        self._radius[groups] = radius
+        each = zip(groups.tolist(), radius.tolist(), bounds, strict=True)
+        for group, beyond, (first, last) in each:
+            own = entries[first:last]
+            self.of[group] = own if beyond == math.inf else [(beyond, -1), *own]
 
 
 def _one_round(
@@ -174,21 +209,29 @@ def _one_round(
     spent: set[int] = set()  # the groups whose lists have run out
     while heap:
         bound, group = heap[0]
-        own, row = lists.of[group], -1
-        while own and own[-1][1] >= 0 and (row := controls.free_at(own[-1][1], now)) < 0:
+        own = lists.of[group]
+        control = -1
+        while own:  # drop the nearest sites until one has a free control, or the list ends
+            distance, site = own[-1]
+            if site < 0:
+                break
+            control = controls.free_at(site, now)
+            if control >= 0:
+                break
             own.pop()
+
         if not own:
             heappop(heap)
-        elif own[-1][0] > bound:
-            heapreplace(heap, (own[-1][0], group))
-            if row < 0:
+        elif distance > bound:  # another group may now be closer
+            heapreplace(heap, (distance, group))
+            if control < 0:
                 spent.add(group)
-        elif row < 0:
+        elif control < 0:
             lists.fetch(np.array(sorted({group, *spent})))
             spent.clear()
         else:
-            controls.use(own[-1][1], row)
-            yield group, waiting[group].pop(), row
+            controls.use(site, control)
+            yield group, waiting[group].pop(), control
             if not waiting[group]:
                 heappop(heap)
 
@@ -200,32 +243,28 @@ def closest_first(
 
     ``likeness`` is a hash that identical rows share. It breaks ties between sites.
     """
-    _, first, site = np.unique(likeness, return_index=True, return_inverse=True)
-    rows = np.flatnonzero(~np.isnan(roles.treated_at))
-    rows = rows[np.lexsort((-rows, site[rows], roles.treated_at[rows]))]
-    time = roles.treated_at[rows]
-    starts = np.flatnonzero(
-        (np.diff(time, prepend=-np.inf) > 0) | (np.diff(site[rows], prepend=-1) != 0)
-    )
-    controls, time = _Controls(site, roles), time[starts]
-    lists = _Lists(space.take(first), controls, site[rows[starts]], time)
-    members, people, bounds = (
-        rows.tolist(),
-        roles.person[rows].tolist(),
-        [*starts.tolist(), len(rows)],
-    )
-    moments, pairs, fetched = np.flatnonzero(np.diff(time, prepend=-np.inf)).tolist(), [], 0
-    with progress_bar(
-        None if len(rows) >= _LONG_RUN else False, len(rows) * n_controls, " pairs"
-    ) as bar:
-        for begin, end in pairwise([*moments, len(time)]):
-            now = float(time[begin])
-            if end > fetched:
-                if now >= lists.until:
-                    lists.renew(now)
-                last = max(end, min(begin + _AHEAD, int(np.searchsorted(time, lists.until))))
-                lists.fetch(np.arange(max(begin, fetched), last))
-                fetched = last
+    _, first_of_site, site = np.unique(likeness, return_index=True, return_inverse=True)
+    treated = np.flatnonzero(~np.isnan(roles.treated_at))
+    treated = treated[np.lexsort((-treated, site[treated], roles.treated_at[treated]))]
+    is_new_time = np.diff(roles.treated_at[treated], prepend=-np.inf) > 0
+    is_new_site = np.diff(site[treated], prepend=-1) != 0
+    group_starts = np.flatnonzero(is_new_time | is_new_site)
+    first_of_group = treated[group_starts]
+    group_time = roles.treated_at[first_of_group]
+    time_starts = np.flatnonzero(is_new_time[group_starts])  # among the groups
+
+    controls = _Controls(site, roles)
+    lists = _Lists(space.take(first_of_site), controls, site[first_of_group], group_time)
+    members = treated.tolist()
+    people = roles.person[treated].tolist()
+    bounds = [*group_starts.tolist(), len(treated)]
+
+    pairs = []
+    shows_progress = None if len(treated) >= _LONG_JOB else False
+    with progress_bar(shows_progress, len(treated) * n_controls, " pairs") as bar:
+        for begin, end in pairwise([*time_starts.tolist(), len(group_time)]):
+            now = float(group_time[begin])
+            lists.prepare(begin, end, now)
             waiting = {}
             for group in range(begin, end):
                 places = range(bounds[group], bounds[group + 1])
@@ -234,6 +273,8 @@ def closest_first(
                 ]
                 if free:
                     waiting[group] = free
+
+            # Only those who got a control in one round take part in the next.
             for _ in range(n_controls):
                 served: dict[int, list[int]] = {}
                 for group, row, control in _one_round(waiting, now, controls, lists):

@@ -33,6 +33,11 @@ class Limit(NamedTuple):
     reach: float
 
 
+def _looseness(limit: Limit) -> float:
+    """Return a limit's reach in standard deviations, from a sample of its values."""
+    return float(limit.reach / (limit.values[::16].std() or 1))
+
+
 class Space(NamedTuple):
     """Each row's place: coordinates in which distance is Euclidean, its stratum, and limits."""
 
@@ -61,18 +66,22 @@ class Search:
     """
 
     def __init__(self, space: Space, controls: Array, gridded: bool) -> None:
-        self._space, self.controls = space, controls
-        self._limits = sorted(
-            space.limits, key=lambda limit: limit.reach / (limit.values[::16].std() or 1)
-        )
-        self._far = 2 * float(np.abs(space.points).max()) * np.sqrt(space.points.shape[1]) + 1
+        self._space = space
+        self.controls = controls
+        self._limits = sorted(space.limits, key=_looseness)
         self._gridded = self._limits[:_GRIDDED] if gridded else []
-        shifts = product((-0.5, 0.5), repeat=len(self._gridded))
+        # No two points within a cell are this far apart.
+        self._far = 2 * float(np.abs(space.points).max()) * np.sqrt(space.points.shape[1]) + 1
+
+        shifts = list(product((-0.5, 0.5), repeat=len(self._gridded)))
         cells = np.concatenate([self._cells(controls, shift) for shift in shifts])
-        numbers, known = pd.factorize(cells)
-        self._known, self._rows = pd.Index(known), np.tile(controls, 2 ** len(self._gridded))
-        places = np.column_stack([space.points[self._rows], 2 * self._far * numbers])
-        self._tree = _tree(places)
+        cell_numbers, known = pd.factorize(cells)
+        self._known = pd.Index(known)
+        self._rows = np.tile(controls, len(shifts))
+        self._tree = _tree(self._places(self._rows, cell_numbers))
+
+    def _places(self, rows: Array, cell_numbers: Array) -> Array:
+        return np.column_stack([self._space.points[rows], 2 * self._far * cell_numbers])
 
     def _cells(self, rows: Array, shifts: Sequence[float]) -> Array:
         """Return a hash of each row's stratum and slabs."""
@@ -84,12 +93,12 @@ class Search:
 
     @cached_property
     def _line(self) -> tuple[Array, Array]:
-        """The controls in order of stratum and of the tightest limit, and their places so."""
-        keys = self._place(self.controls, 0)
+        """The controls in order of stratum and of the tightest limit, and their keys."""
+        keys = self._key(self.controls, 0)
         order = np.argsort(keys)
         return self.controls[order], keys[order]
 
-    def _place(self, rows: Array, side: float) -> Array:
+    def _key(self, rows: Array, side: float) -> Array:
         """Complex numbers sort by their real part, and then by their imaginary one."""
         values, reach = self._limits[0]
         return np.asarray(self._space.strata[rows] + 1j * (values[rows] + side * 1.001 * reach))
@@ -101,25 +110,40 @@ class Search:
 
         A distance is infinite where there is no allowed candidate.
         """
-        space, few = self._space, np.zeros(len(rows), bool)
+        is_scanned = np.zeros(len(rows), bool)
         if scan and self._limits:  # most neighbours failed: perhaps hardly any is allowed
-            line, keys = self._line
-            low, high = (np.searchsorted(keys, self._place(rows, side)) for side in (-1, 1))
-            few = high - low <= _SCANNED * k
-            places = low[few, None] + np.arange(max((high - low)[few].max(initial=0), 1))
-            found, own = line[np.minimum(places, len(line) - 1)], rows[few, None]
-            distance = on_grid(np.linalg.norm(space.points[found] - space.points[own], axis=2))
-            distance[(places >= high[few, None]) | ~space.allows(own, found)] = np.inf
-            yield np.flatnonzero(few), found, distance, np.full(len(found), np.inf)
-        rest = np.flatnonzero(~few)
-        cells = self._known.get_indexer(self._cells(rows[rest], [0] * len(self._gridded)))
-        places = np.column_stack([space.points[rows[rest]], 2 * self._far * cells])
+            _, keys = self._line
+            low = np.searchsorted(keys, self._key(rows, -1))
+            high = np.searchsorted(keys, self._key(rows, 1))
+            is_scanned = high - low <= _SCANNED * k
+            found, distance = self._scan(rows[is_scanned], low[is_scanned], high[is_scanned])
+            yield np.flatnonzero(is_scanned), found, distance, np.full(len(found), np.inf)
+
+        rest = np.flatnonzero(~is_scanned)
+        cells = self._cells(rows[rest], [0] * len(self._gridded))
+        places = self._places(rows[rest], self._known.get_indexer(cells))
         # Neighbours read the same leaves, so it is faster to ask for them in turn.
         order = _tree(places).indices
-        places, rest = places[order], rest[order]
-        distance, found = self._tree.query(places, range(1, k + 1), distance_upper_bound=self._far)
-        found, distance = self._rows[np.minimum(found, len(self._rows) - 1)], on_grid(distance)
+        rest = rest[order]
+        distance, found = self._tree.query(
+            places[order], range(1, k + 1), distance_upper_bound=self._far
+        )
+        found = self._rows[np.minimum(found, len(self._rows) - 1)]
+        distance = on_grid(distance)
         radius = distance[:, -1].copy()
         # Others may tie with the last, so only those before it are sure.
-        distance[(distance >= radius[:, None]) | ~space.allows(rows[rest, None], found)] = np.inf
+        is_sure = distance < radius[:, None]
+        distance[~(is_sure & self._space.allows(rows[rest, None], found))] = np.inf
         yield rest, found, distance, radius
+
+    def _scan(self, rows: Array, low: Array, high: Array) -> tuple[Array, Array]:
+        """Return every control in each row's window of the line, and the distances."""
+        line, _ = self._line
+        points = self._space.points
+        width = max((high - low).max(initial=0), 1)
+        places = low[:, None] + np.arange(width)
+        found = line[np.minimum(places, len(line) - 1)]
+        distance = on_grid(np.linalg.norm(points[found] - points[rows[:, None]], axis=2))
+        in_window = places < high[:, None]
+        distance[~(in_window & self._space.allows(rows[:, None], found))] = np.inf
+        return found, distance
