@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from rte_learn._base.types import Array
+from rte_learn.matching._nearest import Roles
+from rte_learn.matching._timeline import Timeline
 
 
 def standardized_differences(before: Sequence[Array], *afters: Sequence[Array]) -> Array:
@@ -46,3 +48,25 @@ def _is_indicator(matrix: Array) -> Array:
 def _sum_of_squares(matrix: Array) -> Array:
     is_constant = np.ptp(matrix, axis=0) == 0  # whose variance could round to a little over 0
     return np.where(is_constant, 0, matrix.var(axis=0) * len(matrix))
+
+
+def entry_gap(
+    line: Timeline, roles: Roles, kept: Array, rows1: Array, rows2: Array, sets: Array
+) -> float | None:
+    """Return the standardized difference in the time since the start, if starts differ."""
+    if not np.ptp(line.entry[kept]):
+        return None
+    entry = line.entry[line.person]
+    time_zero = line.treated_at[rows1]
+    followed1 = line.between(entry[rows1], time_zero)
+    followed2 = line.between(entry[rows2], time_zero)
+    weight = 1 / np.bincount(sets)[sets]
+    gap = np.average(followed1 - followed2, weights=weight)
+
+    # As for a covariate, the yardstick is the deviation among all the treated, unless that is 0.
+    can_enter = ~np.isnan(roles.treated_at)
+    waits = line.between(entry[can_enter], roles.treated_at[can_enter])
+    for yardstick in (waits, np.append(followed1, followed2)):
+        if np.ptp(yardstick):
+            return float(gap / yardstick.std(ddof=1))
+    return 0.0

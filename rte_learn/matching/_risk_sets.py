@@ -22,12 +22,11 @@ from rte_learn._study import pairing
 from rte_learn._study.flags import CENSORED
 from rte_learn._study.subjects import JOINED, Subjects
 from rte_learn.exceptions import DataWarning
-from rte_learn.matching._balance import largest_by_chance
+from rte_learn.matching._balance import entry_gap, largest_by_chance
 from rte_learn.matching._base import (
     Matcher,
     check_rows,
     count_unused,
-    leave_out,
     matched_by,
     pair_table,
 )
@@ -37,17 +36,13 @@ from rte_learn.matching._losses import (
     Cause,
     Rules,
     by_arm,
-    counted_reasons,
-    missing_covariates,
-    why_no_control,
 )
 from rte_learn.matching._nearest import Roles, closest_first
 from rte_learn.matching._record import Matched
+from rte_learn.matching._risk_losses import offered, why_not_treated
 from rte_learn.matching._risk_pairs import clocks_of, status_by_row, timed, warn_of_last_day
 from rte_learn.matching._space import Space
 from rte_learn.matching._timeline import Timeline
-
-_EARLY = "treated before their start"
 
 
 class _Cohort(NamedTuple):
@@ -201,7 +196,7 @@ class RiskSetMatcher(Matcher):
         log = Log(rows=len(frame), matched=True, labels=("treated now", "not yet treated"))
 
         is_complete = self._is_complete(frame)
-        kept, left_out = _offered(frame, line, is_complete, log)
+        kept, left_out = offered(frame, line, is_complete, log)
         usable = kept[line.person] & is_complete
         coded = Coded.of(frame, self._exact(frame), usable, line.first[kept])
         rules = self._rules(frame)
@@ -230,9 +225,9 @@ class RiskSetMatcher(Matcher):
             first=line.first[kept],
             usable=usable,
             is_treated=is_treated[line.person],
-            causes=left_out + _why_not_treated(rules, line, roles, waiting, as_control),
+            causes=left_out + why_not_treated(rules, line, roles, waiting, as_control),
             never_used=line.first[kept & ~is_used],
-            entry_gap=_entry_gap(line, roles, kept, rows1, rows2, sets),
+            entry_gap=entry_gap(line, roles, kept, rows1, rows2, sets),
         )
         settings = self._settings(frame, "crossover", "time_scale")
         settings |= {"caliper": None, "distance": "mahalanobis", "method": "risk sets"}
@@ -392,69 +387,3 @@ class RiskSetMatcher(Matcher):
             found = replace(found, times=[clock.restore(days) for days in found.times or ()])
         log.unit = None if record.clocks.kind == "numbers" else "days"
         return log.attach(pair_table(record, found, layout))
-
-
-def _offered(
-    frame: pd.DataFrame, line: Timeline, is_complete: Array, log: Log
-) -> tuple[Array, list[Cause]]:
-    """Tell which subjects are offered for matching, and why the others are not."""
-    starts_complete = is_complete[line.first]
-    treated_before_start = starts_complete & (line.treatment < line.entry)
-    incomplete = missing_covariates(frame, line.first[~starts_complete])
-    leave_out(log, ~starts_complete[line.person], incomplete)
-    leave_out(log, treated_before_start[line.person], f"of subjects {_EARLY}")
-    kept = starts_complete & ~treated_before_start
-    if not kept.any():
-        raise ValueError("No subject is left to match. Check treated_at and the covariates.")
-    return kept, [
-        Cause("missing", incomplete, line.first[~starts_complete]),
-        Cause("treated before start", _EARLY, line.first[treated_before_start]),
-    ]
-
-
-def _why_not_treated(
-    rules: Rules, line: Timeline, roles: Roles, waiting: Array, as_control: Array
-) -> list[Cause]:
-    """Return why the ``waiting`` subjects never entered as treated, and warn if they had a turn."""
-    was_control = waiting & as_control & roles.only_once
-    on_last_day = waiting & (line.treatment == line.exit)
-    had_a_turn = ~np.isnan(roles.treated_at) & (waiting & ~was_control)[line.person]
-
-    found = why_no_control(rules, roles, np.flatnonzero(had_a_turn), " at risk then")
-    no_control = [cause._replace(rows=line.first[line.person[cause.rows]]) for cause in found]
-    if had_a_turn.any():
-        reasons = counted_reasons(by_arm(no_control, np.ones(len(line.person), bool)))
-        warn(
-            f"{count(had_a_turn.sum(), 'treated subject')} found no control at the time of "
-            f"treatment, so theta describes only those matched. Left out: {reasons}.",
-            DataWarning,
-        )
-    return [
-        Cause("already a control", "already in a pair as a control", line.first[was_control]),
-        Cause("last day", "treated at the very end of follow-up", line.first[on_last_day]),
-        *no_control,
-        # No other reason is left.
-        Cause("missing", "with a covariate missing when treated", line.first[waiting]),
-    ]
-
-
-def _entry_gap(
-    line: Timeline, roles: Roles, kept: Array, rows1: Array, rows2: Array, sets: Array
-) -> float | None:
-    """Return the standardized difference in the time since the start, if starts differ."""
-    if not np.ptp(line.entry[kept]):
-        return None
-    entry = line.entry[line.person]
-    time_zero = line.treated_at[rows1]
-    followed1 = line.between(entry[rows1], time_zero)
-    followed2 = line.between(entry[rows2], time_zero)
-    weight = 1 / np.bincount(sets)[sets]
-    gap = np.average(followed1 - followed2, weights=weight)
-
-    # As for a covariate, the yardstick is the deviation among all the treated, unless that is 0.
-    can_enter = ~np.isnan(roles.treated_at)
-    waits = line.between(entry[can_enter], roles.treated_at[can_enter])
-    for yardstick in (waits, np.append(followed1, followed2)):
-        if np.ptp(yardstick):
-            return float(gap / yardstick.std(ddof=1))
-    return 0.0
