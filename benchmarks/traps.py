@@ -2,7 +2,9 @@
 
 import re
 import warnings
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,9 +12,13 @@ from trials import Rng, show_rates, warns
 
 import rte_learn as rte
 from rte_learn.exceptions import RTEWarning
-from rte_learn.matching import match_cohort
+from rte_learn.matching import RiskSetMatcher, match_cohort
 
-GUESSES = "code for unknown|subjects' labels|splits the sets|one history|treated subjects, and each"
+GUESSES = (
+    "code for unknown|subjects' labels|splits the sets|one history|treated subjects, and each"
+    "|nearly the same|outer spaces|read as a label|read as a time|read as times|is never empty"
+)
+ENTRY = "time since the start"
 
 
 def sound_rows(rng: Rng, n: int) -> pd.DataFrame:
@@ -36,32 +42,92 @@ def sound_rows(rng: Rng, n: int) -> pd.DataFrame:
         "start": start,
         "end": start + pd.to_timedelta(days, "D"),
     }
-    return pd.DataFrame(columns)
+    rows = pd.DataFrame(columns)
+    died = rows["died"] == 1
+    last_visit = rows["end"] - pd.to_timedelta(np.floor(days * rng.random(n)), "D")
+    return rows.assign(died_on=rows["end"].where(died), seen=last_visit.where(died, rows["end"]))
+
+
+def warnings_of(call: Callable[[], Any]) -> tuple[Any, str]:
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = call()
+    return result, " ".join(str(each.message) for each in caught)
 
 
 def alarm_trial(kind: str, rng: Rng) -> dict[str, bool]:
-    size, n_sets = 2 if kind == "pairs" else rng.integers(3, 6), rng.choice([25, 60, 200])
+    size = 2 if kind == "pairs" else rng.integers(3, 6)
+    n_sets = rng.choice([25, 60, 200])
     place = np.arange(size * n_sets)
     rows = sound_rows(rng, len(place)).assign(set=place // size, arm=1 * (place % size == 0))
-    times = {"time": "days"} if rng.random() < 0.5 else {"start": "start", "end": "end"}
-    roles = {"arm": "arm", "treated": 1, "event": "died", **times}
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        try:
-            if kind == "cohort":
-                match_cohort(rows, on=["age", "marker", "ratio", "change", "sex"], **roles)
-            else:
-                rte.read_pairs(rows, pair="set", matched_sets=size > 2, **roles)
-        except ValueError as error:
-            return {"a guess warns": False, "refused": "time or event" in str(error)}
-    return {
-        "a guess warns": any(re.search(GUESSES, str(w.message)) for w in caught),
-        "refused": False,
-    }
+    layouts = [
+        {"time": "days", "event": "died"},
+        {"start": "start", "end": "end", "event": "died"},
+        {"start": "start", "end": ["died_on", "seen"]},
+    ]
+    roles = {"arm": "arm", "treated": 1, **layouts[rng.integers(3)]}
+    on = ["age", "marker", "ratio", "change", "sex"]
+    if kind == "waits":  # in whole days, so that some are treated on day 0
+        wait = np.floor(rng.exponential(rng.choice([5, 30, 200]), len(rows)))
+        rows["wait"] = np.where((rows["arm"] == 1) & (wait < rows["days"]), wait, np.nan)
+        read = partial(match_cohort, rows, on=on, treated_at="wait", **layouts[0])
+    elif kind == "cohort":
+        read = partial(match_cohort, rows, on=on, **roles)
+    else:
+        sets = {"pair": "set", "matched_sets": size > 2}
+        read = partial(rte.read_pairs, rows, covariates=["sex"], **sets, **roles)
+    try:
+        said = warnings_of(read)[1]
+    except ValueError as error:
+        return {"a guess warns": False, "refused": "time or event" in str(error)}
+    return {"a guess warns": bool(re.search(GUESSES, said)), "refused": False}
 
 
 def false_alarms(count: int) -> None:
-    trials = {kind: partial(alarm_trial, kind) for kind in ("pairs", "sets", "cohort")}
+    trials = {kind: partial(alarm_trial, kind) for kind in ("pairs", "sets", "cohort", "waits")}
     show_rates("Sound tables", trials, count)
+
+
+def entry_trial(n: int, soon: bool, options: dict[str, Any], rng: Rng) -> dict[str, bool]:
+    """Entry over eight years, and a treatment with no effect.
+
+    Either treatment comes ``soon`` after entry, while the hazard is still high, or both its rate
+    and the hazard are constant, so that the time since entry is balanced.
+    """
+    start = rng.uniform(0, 8, n)
+    if soon:
+        life = 4 * rng.weibull(0.5, n)
+        wait = np.where(rng.random(n) < 0.3, rng.exponential(0.2, n), np.inf)
+    else:
+        life = rng.exponential(4, n)
+        wait = rng.exponential(10, n)
+    end = np.minimum(start + life, 10)
+    rows = {
+        "age": rng.integers(40, 80, n),
+        "start": start,
+        "end": end,
+        "died": 1 * (start + life <= 10),
+        "treated": np.where(start + wait < end, start + wait, np.nan),
+    }
+    roles = {"treated_at": "treated", "start": "start", "end": "end", "event": "died"}
+    matcher = RiskSetMatcher(**options)
+    (pairs, _), said = warnings_of(partial(match_cohort, rows, on="age", matcher=matcher, **roles))
+    test = warnings_of(partial(rte.WaldTest(2).fit, pairs))[0]
+    return {"warns": ENTRY in said, "rejects": test.pvalue_ <= 0.05}
+
+
+def staggered_entry(count: int) -> None:
+    trials = {
+        f"balanced, {n} subjects": partial(entry_trial, n, False, {}) for n in (60, 200, 1000)
+    }
+    remedies = {
+        "by default": {},
+        "since_start": {"time_scale": "since_start"},
+        "start within 0.25 years": {"within": {"start": 0.25}},
+        "start within 0.05 years": {"within": {"start": 0.05}},
+    }
+    for name, options in remedies.items():
+        trials[f"treated soon, 600 subjects, {name}"] = partial(entry_trial, 600, True, options)
+    show_rates("Staggered entry with no effect", trials, count)
 
 
 def sets_trial(n_sets: int, k: int, events: float, rng: Rng) -> dict[str, bool]:
@@ -87,4 +153,4 @@ def few_events(count: int) -> None:
     show_rates("The default test with no effect", trials, count)
 
 
-PARTS = (false_alarms, few_events)
+PARTS = (false_alarms, staggered_entry, few_events)

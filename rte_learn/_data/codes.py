@@ -1,6 +1,7 @@
 """Notice numbers and dates that stand for "unknown". These are guesses, so they only warn."""
 
 import re
+import shlex
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
@@ -86,12 +87,17 @@ def warn_of_codes(name: Hashable, column: pd.Series, labels: Mapping[Any, str]) 
     _warn_of_far_numbers(name, column[~column.isin(labelled)] if labelled else column)
 
 
+def has_no_codes(name: Hashable) -> str:
+    """Write the option which says that a column's values all mean what they say."""
+    return f"missing_value={{{name!r}: []}} (--missing-value {shlex.quote(f'{name}=')})"
+
+
 def warn_of_zero_for_never(name: Hashable, times: Array) -> None:
     """Warn if a column that should be empty where nothing happened seems to hold 0 there."""
     known = times[~np.isnan(times)]
     n_zeros = int(np.sum(known == 0))
     n_ones = int(np.sum(known == 1))
-    keep = f"missing_value={{{name!r}: []}} (--missing-value {name}=)"
+    keep = has_no_codes(name)
     if n_ones and len(known) >= _FEW_ROWS and n_zeros + n_ones == len(known):
         warn(
             f"Column {name!r} has only the values 0 and 1, which were read as times. If it says "

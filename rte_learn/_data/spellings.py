@@ -5,6 +5,7 @@ from collections import defaultdict
 from rte_learn._base.columns import listing
 from rte_learn._base.vocabulary import option
 from rte_learn._base.warn import warn
+from rte_learn._data.codes import has_no_codes
 from rte_learn._io.cells import Cells, is_missing
 from rte_learn.exceptions import DataWarning
 
@@ -54,7 +55,7 @@ def warn_of_missing_words(cells: Cells) -> None:
             f"Column {cells.name!r} has {listing(words)} in {n_rows:,} of its rows, which was read "
             f"as a label. If it stands for unknown, give "
             f"{option('missing_value', {cells.name: words[0]})} to the reader; if it is a label, "
-            f"missing_value={{{cells.name!r}: []}} (--missing-value {cells.name}=).",
+            f"{has_no_codes(cells.name)}.",
             DataWarning,
         )
 
