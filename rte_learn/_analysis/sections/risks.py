@@ -41,10 +41,11 @@ class Risks(PairSection):
                 f"The risks, the hazard ratios and the median follow-up are left out: {why}."
             )
         self.own = study.own
-        self.arms, risks = risks_of(self.own, study.horizon)
-        self.measures = risk_rows(risks, study.alpha)
+        self.arms, self.risks = risks_of(self.own, study.horizon)
+        self.measures = risk_rows(self.risks, study.alpha)
         if study.has_few_events:
-            self.measures = with_wider_difference(self.measures, risks[0], risks[1], study.alpha)
+            risk1, risk2 = self.risks
+            self.measures = with_wider_difference(self.measures, risk1, risk2, study.alpha)
         self.contrasts += risk_contrasts(self.measures, study.arms_end, self.words)
         self._count_by_arm()
         self._risk_by_arm(self.words.chance.title(), "risk")
