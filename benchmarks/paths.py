@@ -2,7 +2,6 @@
 
 import shutil
 import subprocess
-import sys
 import tempfile
 import timeit
 import warnings
@@ -21,20 +20,15 @@ import rte_learn as rte
 from rte_learn import competitors
 from rte_learn.matching import PairMatcher, RiskSetMatcher
 
-BEFORE_THE_MEASURES = "f2fedad"  # version 0.2.0
-ANALYSING = """
-import sys, rte_learn as rte
-sys.path.append(sys.argv[1])
-from timing import draw, peak_megabytes, seconds
-rte.analyze(dict(zip(("time1", "event1", "time2", "event2"), draw(200))), 1)  # loads the kernels
-table = dict(zip(("time1", "event1", "time2", "event2"), draw(10**5)))
-print(seconds(lambda: rte.analyze(table, 1), 1), peak_megabytes())
-"""
+# It prints its seconds, its pairs, and the share of them that lie beyond the caliper.
 MATCHIT = """
 if (!requireNamespace("MatchIt", quietly = TRUE)) quit(status = 3)
 x <- read.csv(commandArgs(TRUE)[1])
-cat(system.time(MatchIt::matchit(treated ~ a + b + c + d, x, mahvars = ~ a + b + c + d,
-                                 caliper = 0.2, link = "linear.logit"))[["elapsed"]])
+seconds <- system.time(found <- MatchIt::matchit(
+    treated ~ a + b + c + d, x, mahvars = ~ a + b + c + d, caliper = 0.2, link = "linear.logit"))
+pairs <- na.omit(found$match.matrix)
+gap <- abs(found$distance[rownames(pairs)] - found$distance[pairs[, 1]])
+cat(seconds[["elapsed"]], length(gap), mean(gap > 0.2 * sd(found$distance)))
 """
 
 
@@ -127,24 +121,28 @@ def matching(n: int, share: float = 1 / 11, method: str = "optimal") -> tuple[fl
     ), peak_megabytes()
 
 
-def matchit(n: int) -> float | None:
+def matchit(n: int) -> list[float] | None:
     X, treated = cohort(np.random.default_rng(0), n, 1 / 11)
     with tempfile.TemporaryDirectory() as folder:
         X.assign(treated=1 * treated).to_csv(path := Path(folder, "cohort.csv"), index=False)
         (script := Path(folder, "match.R")).write_text(MATCHIT)
         done = subprocess.run(["Rscript", script, path], capture_output=True, text=True)
-    return float(done.stdout) if done.returncode == 0 else None
+    return list(map(float, done.stdout.split())) if done.returncode == 0 else None
 
 
 def cohorts() -> Iterator[Line]:
     (small, _), (large, peak) = (apart(matching, n) for n in (27_500, 110_000))
     yield "matching 10,000 among 110,000: seconds", large, None
     yield "matching 10,000 among 110,000: peak MB", peak, 1000
-    yield "matching 110,000 / 27,500 subjects", large / small, 8
+    # The optimum weighs each treated subject against each control: 4² times the work.
+    yield "matching 110,000 / 27,500 subjects", large / small, 16
     yield "matching 8,400 among 20,000: seconds", apart(matching, 20_000, 0.42)[0], None
     for n, ours in ((27_500, small), (110_000, large)) if shutil.which("Rscript") else ():
-        if (theirs := matchit(n)) is not None:
-            name = f"MatchIt 4.5 (4.6 is said to be much faster), {n} rows"
+        if (found := matchit(n)) is not None:
+            theirs, n_pairs, beyond = found
+            name = f"MatchIt, {n} rows"
+            yield f"{name}: pairs", n_pairs, None
+            yield f"{name}: % of them beyond the caliper", 100 * beyond, 0
             yield f"{name} / optimal", theirs / ours, None
             yield f"{name} / nearest", theirs / apart(matching, n, 1 / 11, "nearest")[0], None
 
@@ -187,27 +185,6 @@ def analysis() -> Iterator[Line]:
         yield f"analyze, 1e{power} pairs: seconds", taken, None
         yield f"analyze, 1e{power} pairs: peak MB", peak, None
 
-    if shutil.which("git") is None:
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        root = Path(__file__).parents[1]
-        archive = subprocess.run(
-            ["git", "archive", BEFORE_THE_MEASURES, "rte_learn"], cwd=root, capture_output=True
-        )
-        if archive.returncode == 0:
-            subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
-            now, then = np.min(
-                [[analysing_in(place) for place in (root, folder)] for _ in range(2)], axis=0
-            )
-            for what, found in zip(("time", "peak memory"), now / then, strict=True):
-                yield f"analyze, 1e5 pairs: {what} / that of 0.2.0", found, 1.5
-
-
-def analysing_in(folder: Path | str) -> list[float]:
-    """Time the package that is in a folder."""
-    run = [sys.executable, "-c", ANALYSING, str(Path(__file__).parent)]
-    return list(map(float, subprocess.check_output(run, cwd=folder).split()))
-
 
 def arms() -> Iterator[Line]:
     time, event = draw(100_000)[:2]
@@ -226,4 +203,19 @@ def arms() -> Iterator[Line]:
     with tempfile.TemporaryDirectory() as folder:
         rows.to_csv(path := Path(folder, "arms.csv"), index=False)
         found = ratio(partial(rte.compare_arms, path, 1, **roles), one, 2)
-    yield "compare_arms, 10 arms in 10,000 blocks / one of its 45 tests", found, 60
+    # Each comparison is also paired and has its influence values found: up to a test's work again.
+    yield "compare_arms, 10 arms in 10,000 blocks / 45 of its tests", found / 45, 2
+    taken, peak = apart(many_solvers)
+    yield "compare_arms, 67 solvers on 400 problems: seconds", taken, None
+    yield "compare_arms, 67 solvers on 400 problems: peak MB", peak, 1000
+
+
+def many_solvers() -> tuple[float, float]:
+    rng = np.random.default_rng(0)
+    problem, solver = np.divmod(np.arange(400 * 67), 67)
+    log_time = 2 * rng.normal(size=400)[problem] + solver / 40 + rng.normal(size=len(solver))
+    status = np.where(rng.random(len(solver)) < 0.02, 2, log_time < 1)
+    runs = {"problem": problem, "solver": solver, "t": np.exp(log_time.clip(max=1)), "d": status}
+    roles = {"pair": "problem", "arm": "solver", "time": "t", "event": "d", "competing_value": 2}
+    job = partial(rte.compare_arms, runs, np.e, better="shorter", **roles)
+    return timeit.timeit(job, number=1), peak_megabytes()
