@@ -1,12 +1,13 @@
 """Why each subject who is in no pair was left out."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rte_learn._base.columns import SHOWN, show
+from rte_learn._base.columns import SHOWN
 from rte_learn._base.types import Array
 from rte_learn._base.vocabulary import joined
 from rte_learn._data.coding import Term
@@ -126,45 +127,44 @@ def why_no_control(rules: Rules, roles: Roles, rows: Array, when: str = "") -> l
     """
     if not len(rows):
         return []
-    causes = []
-    tried = []
+    # Each rule, as a message words it, adds to those before it.
+    steps = [("too few controls", "", np.zeros_like(rules.strata), list[Limit]())]
+    words = ""
+    if len(rules.exact.columns):
+        words = f" of the same {joined(rules.exact.columns)}"
+        steps.append(("exact", words, rules.strata, []))
+    if rules.within:
+        words += f" within the limit on {joined(rules.within)}"
+        steps.append(("within", words, rules.within_strata, rules.limits))
+    if rules.caliper is not None:
+        words += " and the caliper" if rules.within else " within the caliper"
+        steps.append(("caliper", words, rules.within_strata, [rules.caliper, *rules.limits]))
 
-    def apply(reason: str, rule: str, strata: Array, limits: list[Limit]) -> Array:
+    causes = []
+    for reason, rule, strata, limits in steps:
         is_met = _has_control(Space(_NO_ROWS, strata, limits), roles, rows)
         lost = rows[~is_met]
         values = _values_of(rules.exact, lost) if reason == "exact" else ""
-        causes.append(Cause(reason, f"with no control{when}{rule}{values}", lost))
-        return np.asarray(rows[is_met])
-
-    rows = apply("too few controls", "", np.zeros_like(rules.strata), [])
-    if len(rules.exact.columns):
-        tried.append(f"exact on {joined(rules.exact.columns)}")
-        rows = apply("exact", f" that is {tried[-1]}", rules.strata, [])
-    if rules.within:
-        tried.append(f"within the limit on {joined(rules.within)}")
-        rows = apply("within", f" {joined(tried)}", rules.within_strata, rules.limits)
-    if rules.caliper is not None:
-        tried.append("within the caliper")
-        limits = [rules.caliper, *rules.limits]
-        rows = apply("caliper", f" {joined(tried)}", rules.within_strata, limits)
-    allowed = f" {joined(tried)}" if tried else ""
-    text = f"for whom every control{when}{allowed} went to another subject"
+        causes.append(Cause(reason, f"with no control{rule}{when}{values}", lost))
+        rows = rows[is_met]
+    text = f"for whom every control{words}{when} went to another subject"
     return [*causes, Cause("too few controls", text, rows)]
 
 
 def _values_of(exact: pd.DataFrame, rows: Array) -> str:
     """Write the commonest values that some rows have in the exact columns."""
-    if not len(rows):
-        return ""
-    counts = exact.iloc[rows].astype(object).map(_shown).agg(" and ".join, axis=1).value_counts()
-    values = sorted(counts.index, key=lambda value: (-counts[value], value))
-    return f" (at {_first_few(values)})"
+    combinations = Counter(
+        " and ".join(f"{name} = {_shown(value)}" for name, value in zip(exact, row, strict=True))
+        for row in exact.iloc[rows].itertuples(index=False)
+    )
+    in_order = sorted(combinations, key=lambda text: (-combinations[text], text))
+    return f" ({_first_few(in_order)})"
 
 
 def _shown(value: object) -> str:
     if pd.isna(value):
         return "missing"
-    return f"{value:.12g}" if isinstance(value, float) else show(value)
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def _has_control(space: Space, roles: Roles, rows: Array) -> Array:

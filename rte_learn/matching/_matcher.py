@@ -44,7 +44,7 @@ from rte_learn.matching._losses import (
     why_no_control,
 )
 from rte_learn.matching._nearest import Roles, closest_first
-from rte_learn.matching._record import Matched
+from rte_learn.matching._record import Loss, Matched
 from rte_learn.matching._space import Limit, Space, on_grid
 
 
@@ -249,7 +249,7 @@ class PairMatcher(Matcher):
             as_written=as_written,
         )
         self._store(record, coded)
-        self._warn_of_unmatched(counted_reasons(unmatched), *map(len, before))
+        self._warn_of_unmatched(unmatched, *map(len, before))
         self._warn_of_imbalance(len(coded.terms))
         return log
 
@@ -327,15 +327,15 @@ class PairMatcher(Matcher):
             )
         return assign(space, score, treated, self.n_controls, greedy)
 
-    def _warn_of_unmatched(self, reasons: str, n_treated: int, n_controls: int) -> None:
+    def _warn_of_unmatched(self, losses: list[Loss], n_treated: int, n_controls: int) -> None:
         if not self.n_unmatched_:
             return
         scarce = ""
-        if n_controls < n_treated:
+        if n_controls < n_treated and any(loss.reason == "too few controls" for loss in losses):
             scarce = f" There are only {count(n_controls, 'control')}."
         warn(
             f"{self.n_unmatched_:,} of {n_treated:,} treated subjects got no control, so theta "
-            f"describes only those matched. Left out: {reasons}.{scarce}",
+            f"describes only those matched. Left out: {counted_reasons(losses)}.{scarce}",
             DataWarning,
         )
 

@@ -51,7 +51,7 @@ def why_not_treated(
     on_last_day = waiting & (line.treatment == line.exit)
     had_a_turn = ~np.isnan(roles.treated_at) & (waiting & ~was_control)[line.person]
 
-    found = why_no_control(rules, roles, np.flatnonzero(had_a_turn), " at risk then")
+    found = why_no_control(rules, roles, np.flatnonzero(had_a_turn), " at the time")
     no_control = [cause._replace(rows=line.first[line.person[cause.rows]]) for cause in found]
     if had_a_turn.any():
         reasons = counted_reasons(by_arm(no_control, np.ones(len(line.person), bool)))

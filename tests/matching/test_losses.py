@@ -41,6 +41,12 @@ def test_a_level_that_no_control_has_is_named():
     assert record.propensity[:8].tolist() == [1] * 8
 
 
+def test_an_exact_value_that_no_control_has_is_named():
+    X = pd.DataFrame({"grade": [1, 1, 2, 3, 2, 3, 3], "age": [50, 60, 55, 58, 56, 57, 70]})
+    with pytest.warns(DataWarning, match=r"2 with no control of the same grade \(grade = 1\)\.$"):
+        PairMatcher(exact=["grade"], caliper=None).fit(X, np.arange(7) < 4)
+
+
 @quiet
 @given(st.integers(0, 1000), st.sampled_from([None, 0.05]), st.booleans(), st.booleans())
 def test_the_reason_is_the_first_rule_that_no_control_meets(seed, caliper, exact, within):

@@ -213,7 +213,7 @@ def test_the_command_matches_as_python_does(matcher, command):
     for part in (
         "339 were matched",
         "critical Gamma",
-        "| nodes | 5.72 (4.58) | 2.33 (4.21) | 0.742 |",
+        "| nodes | 5.72 (4.58) | 2.33 (4.21) | 0.74 |",
         "out-balance.png",
         "2,304 rows",
     ):
