@@ -244,14 +244,28 @@ def treated_after_the_end(right, wrong, rng):
     return Harmless()
 
 
-@trap(("risk sets",), "since_start", lacking="within exact subgroups")
-def staggered_entry(right, wrong, rng):
-    """Treatment comes soon after entry, while those who wait have been there for months."""
-    for study in (right, wrong):
+def _treat_soon_after_entry(*studies):
+    """Those who wait have then been there for months longer than the treated."""
+    for study in studies:
         table = study.table
         table["given"] = table["entered"] + np.ceil((table["given"] - table["entered"]) / 20)
+
+
+@trap(("risk sets",), "since_start", lacking="within exact subgroups clusters")
+def staggered_entry(right, wrong, rng):
+    _treat_soon_after_entry(right, wrong)
     del wrong.matcher["time_scale"]
     return Advised("--time-scale")
+
+
+@trap(("risk sets",), "staggered_entry no_ties", "since_start within exact subgroups clusters")
+def matching_on_the_start(right, wrong, rng):
+    """The start column serves as any other covariate with its values would."""
+    _treat_soon_after_entry(right, wrong)
+    right.table["copy"] = right.table["entered"]
+    right.matcher["within"] = {"copy": 10}
+    known = {"within": {"entered": 10}}
+    return Advised("--time-scale", pieces=(1,), known=known, but=("/matching/settings",))
 
 
 @trap(("risk sets",), lacking="staggered_entry crossover")
@@ -319,7 +333,7 @@ def outcome_as_covariate(right, wrong, rng):
     return Noticed(["'months'", "repeats a time"])
 
 
-@trap(("pairs",), lacking="subgroups stand_ins reused_controls")
+@trap(("pairs",), lacking="subgroups stand_ins reused_controls clusters")
 def subgroups_by_one_member(right, wrong, rng):
     wrong.table["stage"] = np.where(
         wrong.table["age"] > wrong.table["age"].median(), "late", "early"
