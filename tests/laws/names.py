@@ -5,8 +5,8 @@ from tests.laws.study import OWN, SHARED
 
 # Names in one family are easily taken for one another, or for a member's own covariate.
 FAMILIES = [
-    ["race___1", "comorb___1", "race___2", "comorb___2", "site__age", "visit__age"],
-    ["dx1", "dx2", "icd1", "icd2", "dx3", "dx"],
+    ["race___1", "comorb___1", "drug___1", "site___1", "race___2", "visit__site___1"],
+    ["dx1", "dx2", "icd1", "icd2", "dx3", "icd3"],
     ["Score", "score", "SCORE", "sCore", "Score.1", "score_1"],
     ["x", "x1", "x2", "x11", "x12", "X"],
     ["a b", "a  b", "a_b", "a.b", "a-b", "ab"],
@@ -28,7 +28,7 @@ def fit_for_renaming(study):
 
 
 def other_names(study, rng):
-    """Return a new name for each column. The covariates in use get those of one family."""
+    """Return a new name for each column. The covariates in use, and one more, share a family."""
     is_wide = "wide" in study.features
     stems = list(dict.fromkeys([*study.subjects, "entered", "ended", "died_on", "endpoint"]))
     in_use = [name for name in (*SHARED, *OWN) if repr(name) in repr(study)]
@@ -40,8 +40,9 @@ def other_names(study, rng):
     pool = [name for family in families for name in family]
     if rng.random() < 0.5:
         in_use = rng.permutation(in_use).tolist()
-    others = rng.permutation([name for name in stems if name not in in_use + later]).tolist()
-    names = dict(zip(in_use + others, pool, strict=False))
+    first = in_use + [name for name in OWN if name not in in_use][:1]
+    others = rng.permutation([name for name in stems if name not in first + later]).tolist()
+    names = dict(zip(first + others, pool, strict=False))
     names |= {name: f"later {name}" for name in later}
     if is_wide:
         names |= {f"{old}{arm}": f"{new}{arm}" for old, new in names.items() for arm in (1, 2)}
