@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 import pandas as pd
 
-from rte_learn._core.arms import survival_with_se
+from rte_learn._core.arms import one_less_risk
 from rte_learn._core.intervals import SCALES
 from rte_learn._data.pairs import resolve
 from rte_learn.plotting._survival import _survival
@@ -28,7 +28,7 @@ def covered(n_clusters, rng):
 
     pairs = resolve(time, event, time, event, groups=cluster)
     band = _survival(pairs, time, event, competing).until(AT)
-    times, survival, se = survival_with_se(time, event, competing, None, cluster)
+    times, survival, se = one_less_risk(time, event, competing, None, cluster)
     step = np.searchsorted(times, AT) - 1
     low, high = SCALES["loglog"].shifted(survival[step], np.array([-1.96, 1.96]) * se[step])
     return {

@@ -4,7 +4,7 @@ import numpy as np
 
 from rte_learn._base.columns import Column
 from rte_learn._base.types import Array
-from rte_learn._core.arms import survival_with_se
+from rte_learn._core.arms import one_less_risk
 from rte_learn._core.timeline import not_after
 from rte_learn._data.times import check_times
 from rte_learn._study.blocks import Blocks
@@ -31,7 +31,7 @@ class ArmOutcomes:
         weight = 1 / np.bincount(block)[block]
         time = np.minimum(self._time[rows], self.end)
         status = np.where(self._by_end[rows], self._status[rows], CENSORED)
-        times, left, _ = survival_with_se(time, status == EVENT, status == COMPETING, weight, None)
+        times, left, _ = one_less_risk(time, status == EVENT, status == COMPETING, weight, None)
         return times, 1 - left
 
     def row(self, arm: int) -> tuple[int, int, int, int, float, float]:

@@ -25,7 +25,7 @@ class AalenJohansen:
 
     @cached_property
     def limit(self) -> ProductLimit:
-        """The probability on each seen outcome."""
+        """The product-limit fit: who is at risk, and the probability on each seen outcome."""
         data = self.outcomes
         return ProductLimit(data.events, len(data.time), data.weight)
 

@@ -162,15 +162,28 @@ class TwoArms:
         return replace(effect - complement, raw=effect.raw, bounds=PROBABILITY)
 
 
-def survival_with_se(
+def one_less_risk(
     time: Array, event: Array, competing: Array, weight: Array | None, group: Array | None
 ) -> tuple[Array, Array, Array]:
-    """Return one arm's distinct times, 1 − its weighted risk after each, and the robust se."""
-    # Let each event be a loss, and each competing event a tie. Then 2θ(t) = 1 − risk(t).
-    sample = Sample(time, event | competing, time, competing, 0.0, weight, group)
-    fit = AalenJohansen(sort_outcomes(sample, None), "tie")
+    """Return one arm's distinct times, 1 − its weighted risk after each, and the robust se.
+
+    See docs/method.md, "Each arm's curve". It borrows θ's curve, whose se allows for the groups.
+    """
+    # Give each member an imagined partner with the same time, who fails only at a competing event.
+    # An event is then a loss and a competing event a tie, with no wins: 2θ(t) = 1 − risk(t).
+    sample = Sample(
+        time1=time,
+        event1=event | competing,
+        time2=time,
+        event2=competing,
+        tolerance=0.0,  # the times are taken as they are
+        weight=weight,
+        group=group,
+    )
+    fit = AalenJohansen(sort_outcomes(sample, tau=None), tail="tie")
     times = np.unique(fit.outcomes.time)
-    curve = Curve(fit, np.nextafter(times, np.inf), 0.0)
+    # θ(t) counts the events before t, so look just past each time to include its own.
+    curve = Curve(fit, np.nextafter(times, np.inf), tolerance=0.0)
     return times, 2 * curve.theta, 2 * curve.se
 
 

@@ -39,7 +39,10 @@ class Correction:
         self.is_possible = self._free_length > 1e-5 * np.linalg.norm(self._root_weight)
 
     def fit(self, values: Array, group: Array | None) -> tuple[float, Array]:
-        """Return the constant, and how much it falls when each pair or set is left out."""
+        """Return the constant, and how much it falls when each pair or set is left out.
+
+        The sets' changes come in order of the sets' sizes, which a sum of squares does not mind.
+        """
         # On the orthonormal basis B = (f/|f|, gaps), the constant is the first coefficient/|f|.
         basis = np.column_stack([self._free / self._free_length, self._gaps])
         target = self._root_weight * values

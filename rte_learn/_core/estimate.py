@@ -45,15 +45,16 @@ def standard_error(influence: Array, group: Array | None) -> float:
     return float(np.sqrt(np.sum(units * units)))
 
 
-def zero_se_bounds(share: Any, n_seen: Any, alpha: float, widening: Any = 0.0) -> tuple[Any, Any]:
+def zero_se_bounds(theta: Any, n_seen: Any, alpha: float, widening: Any = 0.0) -> tuple[Any, Any]:
     """Return the interval for a probability whose se is 0, at the one-sided error rate α.
 
     With k outcomes seen, all alike, a share q = 1 − α^(1/k) of unlike ones could have gone unseen.
+    ``widening`` is u/2, for an unresolved tail. It can take an end past [0, 1], so callers clip.
     """
     alike = np.where(n_seen > 0, alpha ** (1 / np.maximum(n_seen, 1)), 0.0)  # 1 − q
     # From θ̂(1 − q) to θ̂(1 − q) + q
-    low = share * alike
-    high = 1 - (1 - share) * alike
+    low = theta * alike
+    high = 1 - (1 - theta) * alike
     return low - widening, high + widening
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from rte_learn._base.types import Array, Frame, Tau, Vector
-from rte_learn._core.arms import Pooled, members, survival_with_se
+from rte_learn._core.arms import Pooled, members, one_less_risk
 from rte_learn._core.intervals import SCALES, Normal, Reference, Student
 from rte_learn._data.pairs import Pairs
 from rte_learn._data.subjects import subject_shares
@@ -182,7 +182,7 @@ def _survival(pairs: Pairs, time: Array, event: Array, competing: Array) -> _Cur
         low, high = fit.confidence_interval_.to_numpy().T
     else:
         # lifelines takes weights for counts, and knows no groups.
-        at, survival, se = survival_with_se(time, event, competing, pairs.weight, pairs.group)
+        at, survival, se = one_less_risk(time, event, competing, pairs.weight, pairs.group)
         half_width = _reference(pairs).critical(0.025, 1) * se
         low = np.where(se > 0, SCALES["loglog"].shifted(survival, -half_width), survival)
         high = np.where(se > 0, SCALES["loglog"].shifted(survival, half_width), survival)

@@ -73,11 +73,12 @@ class Plain:
 
     def swap_units(self, rows: Rows, limit: ProductLimit) -> Callable[[Array], tuple[Array, Array]]:
         """Return a function from words of coin flips to 2θ* − 1 and its variance."""
-        by_unit = membership(rows.unit, rows.weight, len(rows.unit))
+        weighted_sum_by_unit = membership(rows.unit, rows.weight, len(rows.unit))
 
         def moments(sign: Array) -> tuple[Array, Array]:
             net, contrast = limit.mean(sign, rows.tail)
-            influence = limit.derivative(contrast) @ by_unit
+            # U = Σ w·∂A/∂w over a unit's rows, and V = ΣU²
+            influence = limit.derivative(contrast) @ weighted_sum_by_unit
             return net, (influence**2).sum(axis=1)
 
         def evaluate(words: Array) -> tuple[Array, Array]:
@@ -89,7 +90,7 @@ class Plain:
     def draw_units(self, seed: int, rows: Rows) -> Callable[[int, int], tuple[Array, Array]]:
         """Return a function from a span of bootstrap samples to 2θ* − 1 and its variance."""
         n_rows = len(rows.unit)
-        by_unit = membership(rows.unit, rows.weight, n_rows)
+        weighted_sum_by_unit = membership(rows.unit, rows.weight, n_rows)
         size = rows.resamples_at_once
 
         def moments(first: int, count: int) -> tuple[Array, Array]:
@@ -98,7 +99,7 @@ class Plain:
             limit = ProductLimit(rows.events, n_rows, weight)
             net, contrast = limit.mean(rows.sign, rows.tail)
             # V = Σ copies·influence²: each copy is a unit of its own.
-            influence = np.where(copies > 0, limit.derivative(contrast) @ by_unit, 0.0)
+            influence = np.where(copies > 0, limit.derivative(contrast) @ weighted_sum_by_unit, 0.0)
             return net, (copies * influence**2).sum(axis=1)
 
         def evaluate(first: int, count: int) -> tuple[Array, Array]:

@@ -1,9 +1,9 @@
 """Twins of the kernels in `units`, for weights, groups and bands, as loops for Numba to compile.
 
-The terms are those of docs/method.md, "Influence values" and "The effect curve": a row has the
-weight w, the weight at risk Y, and if it is an event the sign s, the mass m, the survival S after
-it and the contrast c. As in `kernels_numba`, resamples go side by side in lanes, and a loop fills
-an array that it is given.
+The terms are those of docs/method.md, "Influence values", "The bootstrap" and "The effect curve":
+a row has the weight w, the weight at risk Y, and if it is an event the sign s, the mass m, the
+survival S after it and the contrast c. As in `kernels_numba`, resamples go side by side in lanes,
+and a loop fills an array that it is given.
 """
 
 from collections.abc import Callable
@@ -41,14 +41,14 @@ _SWAP_FIELDS = [
 ]
 # The band also needs the `curve.FixedTerms` at the row, and their sums just after it.
 _CURVE_FIELDS = [
-    ("q", float),
-    ("unit_q", float),
-    ("unit_weight_left", float),
-    ("c_slope", float),
-    ("sum_qq", float),
-    ("sum_qw", float),
-    ("sum_ww", float),
-    ("precedes_horizon", np.int64),
+    ("q", float),  # the row's own part of Q
+    ("unit_q", float),  # its unit's Q, once the row has ended
+    ("unit_weight_left", float),  # its unit's W, once the row has ended
+    ("c_slope", float),  # Σ m/(Y·S), the factor of A in C
+    ("sum_qq", float),  # ΣQ², over the units
+    ("sum_qw", float),  # ΣQW
+    ("sum_ww", float),  # ΣW²
+    ("precedes_horizon", np.int64),  # whether it is the last row before a horizon of the band
 ]
 _SWAP_ROW = np.dtype(_SWAP_FIELDS, align=True)
 _BAND_ROW = np.dtype(_SWAP_FIELDS + _CURVE_FIELDS, align=True)
@@ -132,7 +132,7 @@ def draw_loop(
     keeps = np.empty((n_rows, _BOOTSTRAP_LANES))  # 1 − h of each event, last first
     slopes = np.empty((n_rows, _BOOTSTRAP_LANES))  # c/Y of each event, last first
     at_risk = np.empty(_BOOTSTRAP_LANES)
-    mean = np.empty(_BOOTSTRAP_LANES)
+    mean = np.empty(_BOOTSTRAP_LANES)  # a: the mean sign of what follows, and at last A
     survival = np.empty(_BOOTSTRAP_LANES)
     earlier = np.empty(_BOOTSTRAP_LANES)  # Σ m·c/Y over the earlier rows
     variance = np.empty(_BOOTSTRAP_LANES)
@@ -182,6 +182,7 @@ def draw_loop(
         # Forwards, for the influence:  w·(S₋·(c/Y)·(1 − h) − Σ m·c/Y over the earlier rows)
         survival[:] = 1.0
         earlier[:] = 0.0
+        place = n_events  # the events were stored last first
         for row in range(n_rows):
             own_unit = np.uint64(unit[row])
             own_weight = weight[row]
@@ -189,10 +190,10 @@ def draw_loop(
                 for lane in range(n_lanes):
                     influence[own_unit, lane] -= own_weight * earlier[lane]
                 continue
-            n_events -= 1
-            event = np.uint64(n_events)
+            place -= 1
+            event = np.uint64(place)
             for lane in range(n_lanes):
-                direct = survival[lane] * slopes[event, lane]
+                direct = survival[lane] * slopes[event, lane]  # S₋·c/Y, which is m·c/w
                 keep = keeps[event, lane]
                 influence[own_unit, lane] += own_weight * (direct * keep - earlier[lane])
                 earlier[lane] += direct * (1 - keep)
@@ -213,7 +214,8 @@ def band_loop(
 ) -> None:
     """Put each swap's largest |A|/√V over the horizons in ``out``, with `Curve.moments`' sums.
 
-    ``n_groups`` is 0 where each row is a unit. ``tail_net`` is the tail's part in the last A.
+    ``n_groups`` is 0 where each row is a unit. ``tail_net`` is the tail's part in the last A,
+    which is v₀·u. V is taken as ``least_variance`` where it is smaller: that is the band's floor.
     """
     unit_ps = np.empty((n_groups, LANES))  # each unit's P so far
     net = np.empty(LANES)  # A so far
@@ -244,7 +246,9 @@ def band_loop(
             q = row["q"]
             word = words[block, row["coin"]] if sign else np.uint64(0)
 
-            # P = m·(s + A/S) − w·Σ m·(s + A/S)/Y. The branch is outside the lanes, for speed.
+            # The row's own part of P, with A as it stands just after each event:
+            #   p = m·(s + A/S) − w·Σ m·(s + A/S)/Y
+            # The branch is outside the lanes, for speed.
             if n_groups:
                 unit_p = unit_ps[row["unit"]]
                 unit_q = row["unit_q"]
@@ -281,10 +285,10 @@ def band_loop(
             from_tail = tail_net if i == len(table) - 1 else 0.0
             for lane in range(n_lanes):
                 a = net[lane] + from_tail
-                c = c_slope * a - c_offset[lane]
+                open_factor = c_slope * a - c_offset[lane]  # C
                 from_ended = sum_pp[lane] + a * (a * sum_qq - 2 * sum_pq[lane])
                 cross = sum_pw[lane] - a * sum_qw
-                variance = from_ended + c * (c * sum_ww + 2 * cross)
+                variance = from_ended + open_factor * (open_factor * sum_ww + 2 * cross)
                 variance = variance if variance > least_variance else least_variance
                 # Fractions are compared crosswise, since a division costs more than the rest.
                 is_larger = a * a * best_variance[lane] > best_square[lane] * variance
