@@ -69,10 +69,10 @@ def correction(count: int) -> None:
     show_rates("Intervals that miss", trials, count // 2)
 
 
-def waiting_cohort(rng: Rng, n: int, discrete: bool) -> tuple:
+def waiting_cohort(rng: Rng, n: int, discrete: bool, rate: float = 0.7) -> tuple:
     """Return covariates, times of treatment, ends and flags. The sicker are treated sooner."""
     X = cohort(rng, n, 0.5, discrete)[0][["a", "b", "c"]]
-    end, event = censored(rng, 0.7 * np.exp(X.to_numpy() @ [0.5, 0.4, 0.3]))
+    end, event = censored(rng, rate * np.exp(X.to_numpy() @ [0.5, 0.4, 0.3]))
     wait = rng.exponential(size=n) / np.exp(X.to_numpy() @ [0.6, 0.5, 0.4] - 0.7)
     return X, np.where(wait < end, wait, np.nan), end, event
 

@@ -183,8 +183,8 @@ def wide_trial(n: int, share: float, rng: Rng) -> Results:
     return after_matching(rng, X, treated, with_and_without_effect("linear", np.exp(0.7 * score)))
 
 
-def risk_set_trial(n: int, rng: Rng) -> Results:
-    X, treated_at, end, event = waiting_cohort(rng, n, discrete=False)
+def risk_set_trial(n: int, rate: float, rng: Rng) -> Results:
+    X, treated_at, end, event = waiting_cohort(rng, n, discrete=False, rate=rate)
     table = RiskSetMatcher().fit(X, treated_at, end=end).pair_table(event)
     truth = {"theta": 0.5, "win_ratio": 1, "risk_difference": 0, "rmst_difference": 0}
     found = judge(table, partners_of(table), 1, truth | {"hazard_ratio": 1})
@@ -224,8 +224,9 @@ AWKWARD = {
     "170 rows, 15% treated, 1:4": partial(awkward_trial, 170, 0.15, {"n_controls": 4}),
     "30 covariates, 1000 rows, 45% treated": partial(wide_trial, 1000, 0.45),
     "30 covariates, 600 rows, 20% treated": partial(wide_trial, 600, 0.2),
-    "risk sets, 300 rows": partial(risk_set_trial, 300),
-    "risk sets, 2000 rows": partial(risk_set_trial, 2000),
+    "risk sets, 300 rows": partial(risk_set_trial, 300, 0.7),
+    "risk sets, 2000 rows": partial(risk_set_trial, 2000, 0.7),
+    "risk sets, 1000 rows, 10% events": partial(risk_set_trial, 1000, 0.08),
     "300 pairs of twins": partial(twin_trial, 300),
 }
 PARTS = {"awkward": AWKWARD, "grid": GRID}
