@@ -159,8 +159,10 @@ class Partners:
         """Code the named covariates, or for None all of the members' own.
 
         ``role`` is the argument that names them, for messages. Covariates on which all partners
-        agree serve only the model, which asks for them by ``with_shared``.
+        agree serve only the model, which asks for them by ``with_shared``, and only if they are
+        named: two columns that always agree are no member's own.
         """
+        with_shared = with_shared and names is not None
         table = _table_of(pairs)
         wanted = list(own_covariates(table)) if names is None else listed(names)
         found = _checked(table, wanted, role)

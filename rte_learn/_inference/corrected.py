@@ -31,7 +31,7 @@ class BiasCorrectedTest(PairedTest):
         The horizon. An unresolved tail widens the interval. With ``None``, ``tau_`` serves every
         measure.
     covariates : list of str, optional
-        Names without the suffixes 1 and 2; by default, all that the pair table has. Text gives an
+        Names without the suffixes 1 and 2; by default, all in which partners differ. Text gives an
         indicator for each level, dates count in days, and a missing value takes the mean and adds
         an indicator. A copy of the outcome is refused. If partners agree on all the covariates, a
         warning says that nothing is corrected; ``[]`` asks for that. One that partners share

@@ -217,3 +217,12 @@ def test_a_shared_label_with_very_many_levels_is_left_out(method):
     table["hospital"] = [f"hospital {row % 250}" for row in table.index]
     found = BiasCorrectedTest(60, covariates=["risk", "hospital"], method=method).fit(table)
     assert found.theta_ == BiasCorrectedTest(60, method=method).fit(table).theta_
+
+
+def test_two_columns_that_always_agree_enter_the_model_only_by_name():
+    table = EYES.assign(onset1=EYES["age"], onset2=EYES["age"])
+    test = BiasCorrectedTest(60, method="model")
+    assert test.fit(table).theta_ == test.fit(EYES).theta_
+    named = BiasCorrectedTest(60, covariates=["risk", "onset"], method="model").fit(table)
+    assert named.theta_ != test.theta_
+    assert named.theta_ == test.set_params(covariates=["risk", "age"]).fit(EYES).theta_
