@@ -1,5 +1,6 @@
 """Notice labels that may be one label in two spellings. These are guesses, so they only warn."""
 
+import unicodedata
 from collections import defaultdict
 
 from rte_learn._base.columns import listing
@@ -27,14 +28,14 @@ def warn_of_spellings(cells: Cells, *, keeps_spaces: bool = False) -> None:
             continue
         has_spaces = isinstance(written, str) and written != written.strip()
         by_label[label].add(written if has_spaces else label)
-        by_letters[label.casefold()].add(written if has_spaces and keeps_spaces else label)
+        by_letters[_letters(label)].add(written if has_spaces and keeps_spaces else label)
 
     apart = _several(by_letters)
     if apart:
         warn(
             f"Column {cells.name!r} has labels that are nearly the same: {apart}. They were read "
             "as different labels. If they are one, spell them alike; if not, give them names that "
-            "differ in more than letter case.",
+            "differ more.",
             DataWarning,
         )
     merged = _several(by_label)
@@ -44,6 +45,11 @@ def warn_of_spellings(cells: Cells, *, keeps_spaces: bool = False) -> None:
             "were read as one label. Remove the spaces to confirm that.",
             DataWarning,
         )
+
+
+def _letters(label: str) -> str:
+    """Return a label without its letter case, a final point, or the width of its letters."""
+    return unicodedata.normalize("NFKC", label).casefold().removesuffix(".")
 
 
 def warn_of_missing_words(cells: Cells) -> None:

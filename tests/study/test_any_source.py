@@ -271,6 +271,12 @@ def test_outer_spaces_warn_and_make_no_level(kind, spelling):
         assert found == [matched(ROWS, ["age", "sex"])]
 
 
+@pytest.mark.parametrize("spelling", ["male.", "\uff4dale"])
+def test_a_final_point_or_a_wide_letter_is_a_spelling(spelling):
+    rows = with_cells("sex", {0: spelling})
+    assert f"'male' and {spelling!r}" in said(lambda: matched(rows, ["age", "sex"]))[0]
+
+
 def test_spellings_warn_in_arms_and_in_a_pair_table():
     rows = in_pairs(with_cells("sex", {0: "Male"}))
     rows["arm"] = ["Usual", "drug"] + ["usual", "drug"] * 59
