@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from rte_learn._base.types import Array
+from rte_learn._base.warn import holding
 from rte_learn._data.coding import Term, terms_of
 from rte_learn._io.frames import as_frame, column_names
 
@@ -54,7 +55,8 @@ def sort_keys(X: Any) -> Iterator[Array]:
         X = pd.DataFrame(X)
     for name, column in covariate_frame(X).items():
         try:
-            terms = _in_fixed_order(terms_of(name, column))
+            with holding():  # whatever uses the column will warn of it
+                terms = _in_fixed_order(terms_of(name, column))
         except (TypeError, ValueError):  # free text, say, which the user's own model can read
             yield pd.factorize(column.astype(str), sort=True)[0]
         else:
@@ -111,7 +113,8 @@ def _known_mean(values: Array) -> float:
 def _coded(name: Hashable, column: pd.Series, meanings: list[_Meaning]) -> list[Array]:
     was_text = meanings[0].level is not None
     if was_text:
-        column = column.astype("category")  # a few rows of it may look like numbers or dates
+        # A few rows of labels may look like numbers or dates. An ordered category never does.
+        column = column.astype("category").cat.as_ordered()
     terms = terms_of(name, column)
     if terms[0].level is not None and not was_text:
         raise ValueError(f"The covariate {name!r} was a number in training, but is text now.")

@@ -9,7 +9,8 @@ import pandas as pd
 from rte_learn._base.columns import is_duration
 from rte_learn._base.types import Array
 from rte_learn._core.contrasts import PERCENTS, mid_ranks, quantile
-from rte_learn._data.coding import as_dates, terms_of
+from rte_learn._data.coding import terms_of
+from rte_learn._data.column_types import typed
 
 _MISSING = "missing"
 
@@ -21,14 +22,14 @@ class Covariate:
     name: Hashable
     values: Array  # numbers, or for text the place in ``levels``; NaN where missing
     levels: list[str] | None
-    column: pd.Series  # as given, to write a number as the user knows it
+    column: pd.Series  # to write a number as the user knows it: as a date, say
 
     @classmethod
     def of(cls, name: Hashable, column: pd.Series) -> "Covariate":
         """Code a column of any type."""
         terms = [term for term in terms_of(name, column) if not term.is_missing]
         if terms and terms[0].level is None:
-            return cls(name, terms[0].values, None, column)
+            return cls(name, terms[0].values, None, typed(column))
         codes = np.full(len(column), np.nan)
         for code, term in enumerate(terms):
             codes[term.values == 1] = code
@@ -99,10 +100,9 @@ class Covariate:
     def _shown(self, number: float) -> str:
         """Write one of the numbers as the user's column has it."""
         row = int(np.argmax(self.values == number))
-        dates = as_dates(self.column)
-        if dates is not None:
-            return str(dates.iloc[row]).removesuffix(" 00:00:00")
         cell = self.column.iloc[row]
+        if isinstance(cell, pd.Timestamp):
+            return str(cell.tz_localize(None)).removesuffix(" 00:00:00")
         if isinstance(cell, bool | np.bool_):
             return str(cell)
         digits = max(6, len(f"{abs(number):.0f}"))  # a large number keeps its whole part

@@ -165,7 +165,7 @@ def test_the_default_model_takes_any_x_and_finds_a_modifier():
     assert low < 0.4 < 0.6 < high
     expected = test.model_.predict(X)
     assert test.model_.predict(X[5:6]) == approx(expected[5])
-    for source in ("csv", "categories", "nullable"):
+    for source in ("csv", "categories", "nullable", "text"):
         assert test.model_.predict(SOURCES[source](X)) == approx(expected)
     with pytest.raises(ValueError, match="was a number in training"):
         test.model_.predict(X.assign(dose="high"))

@@ -224,6 +224,11 @@ SOURCES = {
     "csv": lambda X: pd.read_csv(io.StringIO(X.to_csv(index=False))),
     "nullable": lambda X: X.convert_dtypes(),
     "categories": lambda X: X.astype({"site": pd.CategoricalDtype(["south", "north", "east"])}),
+    "text": lambda X: X.assign(
+        site=X["site"].fillna(" "),
+        dose=X["dose"].astype(str),
+        entered=X["entered"].dt.strftime("%d/%m/%Y"),
+    ),
     "objects": lambda X: X.to_numpy(),
     "lists": lambda X: X.to_numpy().tolist(),
     "polars": through_polars,
@@ -238,6 +243,15 @@ def test_any_source_gives_the_same_numbers(source):
     expected = quick(4.5).fit(X, pairs).modifiers_[["statistic", "pvalue"]].to_numpy()
     found = quick(4.5).fit(SOURCES[source](X), pairs).modifiers_
     assert found[["statistic", "pvalue"]].to_numpy() == approx(expected)
+
+
+def test_a_second_spelling_warns_once_and_a_word_among_numbers_is_refused():
+    X, pairs, _ = mixed_study()
+    with pytest.warns(DataWarning, match="NORTH") as caught:
+        quick().fit(X.assign(site=["NORTH", *X["site"][1:]]), pairs)
+    assert len(caught) == 1
+    with pytest.raises(ValueError, match="<18"):
+        quick().fit(X.assign(dose=["<18", *X["dose"][1:]]), pairs)
 
 
 def test_durations_zero_weights_and_stand_ins():
