@@ -87,22 +87,29 @@ def false_alarms(count: int) -> None:
     show_rates("Sound tables", trials, count)
 
 
-def entry_trial(n: int, soon: bool, options: dict[str, Any], rng: Rng) -> dict[str, bool]:
+def entry_trial(
+    n: int,
+    rng: Rng,
+    *,
+    soon: bool = False,
+    falling: bool = False,
+    whole_years: bool = True,
+    **options: Any,
+) -> dict[str, bool]:
     """Entry over eight years, and a treatment with no effect.
 
-    Either treatment comes ``soon`` after entry, while the hazard is still high, or both its rate
-    and the hazard are constant, so that the time since entry is balanced.
+    Treatment comes at a constant rate, or ``soon`` after entry. The hazard is constant, or
+    ``falling``. Ages in ``whole_years`` tie, and ties tend to go to those who entered last.
     """
     start = rng.uniform(0, 8, n)
+    life = 4 * rng.weibull(0.5, n) if falling else rng.exponential(4, n)
     if soon:
-        life = 4 * rng.weibull(0.5, n)
         wait = np.where(rng.random(n) < 0.3, rng.exponential(0.2, n), np.inf)
     else:
-        life = rng.exponential(4, n)
         wait = rng.exponential(10, n)
     end = np.minimum(start + life, 10)
     rows = {
-        "age": rng.integers(40, 80, n),
+        "age": rng.integers(40, 80, n) if whole_years else rng.uniform(40, 80, n),
         "start": start,
         "end": end,
         "died": 1 * (start + life <= 10),
@@ -116,9 +123,16 @@ def entry_trial(n: int, soon: bool, options: dict[str, Any], rng: Rng) -> dict[s
 
 
 def staggered_entry(count: int) -> None:
-    trials = {
-        f"balanced, {n} subjects": partial(entry_trial, n, False, {}) for n in (60, 200, 1000)
-    }
+    trials = {}
+    for n in (60, 200, 1000):
+        trials[f"constant rates, {n} subjects"] = partial(entry_trial, n)
+    trials["constant rates, 1000 subjects, untied ages"] = partial(
+        entry_trial, 1000, whole_years=False
+    )
+    for ages in ("tied", "untied"):
+        trials[f"falling hazard, 3000 subjects, {ages} ages"] = partial(
+            entry_trial, 3000, falling=True, whole_years=ages == "tied"
+        )
     remedies = {
         "by default": {},
         "since_start": {"time_scale": "since_start"},
@@ -126,7 +140,9 @@ def staggered_entry(count: int) -> None:
         "start within 0.05 years": {"within": {"start": 0.05}},
     }
     for name, options in remedies.items():
-        trials[f"treated soon, 600 subjects, {name}"] = partial(entry_trial, 600, True, options)
+        trials[f"treated soon, falling hazard, 600 subjects, {name}"] = partial(
+            entry_trial, 600, soon=True, falling=True, **options
+        )
     show_rates("Staggered entry with no effect", trials, count)
 
 

@@ -82,7 +82,9 @@ class RiskSetMatcher(Matcher):
         control may then enter as treated. θ then compares treating with not treating, provided
         that crossing over is unrelated to prognosis; measures that compare the arms are refused.
     time_scale : {"calendar", "since_start"}, default="calendar"
-        Whether partners share the times as given, or the time since each one's own start.
+        Whether partners share the times as given, or the time since each one's own start. On the
+        calendar scale, where starts differ and many subjects have the same covariates, ties tend
+        to go to controls who entered last. Match on the start too, with ``within``.
     random_state : int, Generator or RandomState, default=0
         Breaks ties, together with each subject's label.
 
