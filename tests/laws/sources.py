@@ -137,10 +137,11 @@ def categorical(table, folder):
 @source("pyreadstat")
 def stata_with_labels(table, folder):
     dates = dict.fromkeys(table.select_dtypes("datetime"), "td")
-    table = _with_categories(table)
-    for name in _text_columns(table):
-        if table[name].dtype != "category":
-            table[name] = _one_type(table[[name]].copy(), "")[name]
+    declared = _with_categories(table.copy()).select_dtypes("category")
+    table = _one_type(table, "")
+    # Value labels on the blocks would make their codes the labels, and so change a seed's draws.
+    for name in declared.columns.drop("block", errors="ignore"):
+        table[name] = declared[name]
     table.to_stata(folder / "study.dta", write_index=False, convert_dates=dates)
     return folder / "study.dta"
 
