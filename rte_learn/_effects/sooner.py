@@ -15,7 +15,7 @@ from rte_learn._core.timeline import not_after
 from rte_learn._data import tables
 from rte_learn._data.log import Log
 from rte_learn._data.pairs import Pairs, resolve_with_sets
-from rte_learn._data.subjects import stand_ins
+from rte_learn._data.subjects import matched_sets, stand_ins
 from rte_learn._effects.horizon import arrays
 from rte_learn._effects.own_times import OwnTimes, own_times_of
 from rte_learn._io.frames import plain_name
@@ -24,7 +24,7 @@ from rte_learn.exceptions import DataWarning
 _SEEN_ALONE = 0.05  # the share of pairs from which separate censoring biases θ
 _UNEQUAL_SHARES = 0.10
 _UNLIKELY = 0.001
-_LOPSIDED = 0.01
+_LOPSIDED = 0.005
 
 
 def sooner_wins(table: Frame) -> pd.DataFrame:
@@ -154,9 +154,12 @@ def warn_if_censoring_differs(own: OwnTimes, horizon: float | None) -> None:
     if abs(share1 - share2) <= _UNEQUAL_SHARES:
         return
 
+    # The question is about this table alone, so clusters do not matter.
+    sets = matched_sets(pairs, pairs.table)
+
     def mcnemar(members: Array) -> float:
-        # z = Σd/√Σd², with each independent unit's difference d between the arms.
-        differences = by_unit(weight * (1.0 * members[0] - members[1]), pairs.group)
+        # z = Σd/√Σd², with each pair's or set's difference d between the arms.
+        differences = by_unit(weight * (1.0 * members[0] - members[1]), sets)
         return float(differences.sum() / (np.sqrt(differences @ differences) or 1))
 
     # Sound censoring also takes more of the arm that waits longer. But it does not take that

@@ -44,6 +44,8 @@ def test_deaths_read_as_censoring_warn():
     pairs = recovery(censored_value=["died", "in hospital"])
     with pytest.warns(DataWarning, match="assumed able to have the event later.*competing_value"):
         result = analyze(pairs, 28, better="shorter", **QUICK)
+    with pytest.warns(DataWarning, match="competing_value"):
+        analyze(pairs.assign(site=np.arange(100) % 6), 28, better="shorter", cluster="site")
     died = pd.read_csv(DATA / "faults/recovery_deaths.csv").query("status == 'died' and day < 28")
     n_treated = (died["arm"] == "drug").sum()
     assert f"{n_treated} treated subjects and {len(died) - n_treated} control" in words(result)

@@ -13,7 +13,7 @@ from rte_learn._analysis.section import Item, NotPossibleError, PairSection
 from rte_learn._analysis.sections.baseline import covariate
 from rte_learn._analysis.sections.correcting import covariates_to_correct
 from rte_learn._base.vocabulary import estimate_text, joined, p_statement, p_value
-from rte_learn._data.members import own_covariates
+from rte_learn._data.members import differs_within_pairs, own_covariates
 from rte_learn._effects.base import fit_of
 from rte_learn._inference.base import fit_test
 from rte_learn._regression.covariate_test import UntestableError
@@ -66,8 +66,17 @@ class Modifiers(PairSection):
         study = self.study
         if not study.adjust:
             return None if study.adjust is None else []
-        differing = [name for name in self.X if name in own_covariates(study.table)]
-        return list(dict.fromkeys([*covariates_to_correct(study), *differing]))
+        return list(dict.fromkeys([*covariates_to_correct(study), *self._differing()]))
+
+    def _differing(self) -> list[str]:
+        """Return the modifiers in which some partners differ."""
+        table = self.study.table
+        own = own_covariates(table)
+        return [
+            name
+            for name in self.X
+            if name in own and differs_within_pairs(*(table[column] for column in own[name])).any()
+        ]
 
     def data(self) -> dict[str, Any]:
         test = self.test
@@ -126,8 +135,7 @@ class Modifiers(PairSection):
         )
 
     def methods(self) -> list[str]:
-        own = own_covariates(self.study.table)
-        whose = ", with the treated member's values" if any(name in own for name in self.X) else ""
+        whose = ", with the treated member's values" if self._differing() else ""
         text = (
             f"We tested whether θ varies with {self.words.covariates(list(self.X))}{whose}, by "
             "referring the largest contrast of the pseudo-values, over all levels and cuts, to "
