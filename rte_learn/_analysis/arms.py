@@ -36,15 +36,15 @@ class ArmComparison(Report):
     Examples
     --------
     >>> from rte_learn import compare_arms
-    >>> runs = {"problem": [0, 1, 2, 3] * 2, "solver": [*"aaaabbbb"], "done": [1] * 7 + [0],
-    ...         "steps": [2, 3, 6, 9, 1, 2, 5, 10]}
+    >>> runs = {"problem": [*range(8)] * 2, "solver": sorted("ab" * 8), "done": [1] * 14 + [0, 0],
+    ...         "steps": [2, 3, 6, 2, 3, 6, 9, 9,  1, 2, 5, 1, 2, 5, 10, 10]}
     >>> found = compare_arms(runs, 10, pair="problem", arm="solver", time="steps", event="done",
     ...                      better="shorter")
     >>> found.arms[["n", "events", "rmst", "theta"]]
          n  events  rmst  theta
     arm
-    b    4       3   4.5   0.75
-    a    4       4   5.0   0.25
+    b    8       6   4.5   0.75
+    a    8       8   5.0   0.25
     """
 
     def _names(self) -> list[Any]:
@@ -163,8 +163,8 @@ def compare_arms(
     Examples
     --------
     >>> from rte_learn import compare_arms
-    >>> runs = {"problem": [0, 1, 2, 3] * 3, "solver": [*"aaaabbbbcccc"], "done": [1] * 12,
-    ...         "steps": [1, 2, 3, 9, 4, 1, 5, 6, 7, 8, 2, 7]}
+    >>> runs = {"problem": [*range(8)] * 3, "solver": sorted("abc" * 8), "done": [1] * 24,
+    ...         "steps": [1, 2, 3, 9, 2, 3, 4, 9,  4, 1, 5, 6, 5, 2, 6, 7,  7, 8, 2, 7, 8, 9, 3, 8]}
     >>> found = compare_arms(runs, 20, pair="problem", arm="solver", time="steps", event="done",
     ...                      better="shorter")
     >>> found.ranking.to_dict()

@@ -29,6 +29,11 @@ def can_reject(n_resamples: int, n_comparisons: int, alpha: float) -> bool:
     return 2 * n_comparisons / (n_resamples + 1) <= alpha
 
 
+def enough_units(n_comparisons: int, alpha: float) -> int:
+    """Return the fewest units G whose least two-sided p-value, 2/2^G, survives Holm's rule."""
+    return math.ceil(round(math.log2(2 * n_comparisons / alpha), 9))
+
+
 def enough_resamples(n_comparisons: int, alpha: float) -> int:
     """Return ⌈4m/α⌉ − 1, whose least p-value is half of what Holm's rule needs."""
     wanted = math.ceil(round(4 * n_comparisons / alpha, 6)) - 1

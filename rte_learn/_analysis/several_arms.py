@@ -61,6 +61,11 @@ class SeveralArms(Setting):
         return int(np.count_nonzero(self.blocks.arms_in_block()))
 
     @cached_property
+    def n_units(self) -> int:
+        """The number of independent units: the blocks, or the clusters or chains that hold them."""
+        return len(np.unique(self.blocks.unit[self.blocks.block]))
+
+    @cached_property
     def n_incomplete(self) -> int:
         """The number of those that lack an arm."""
         is_complete = self.blocks.arms_in_block() == len(self.blocks.names)
@@ -94,6 +99,15 @@ class ArmWords(Words[SeveralArms]):
         """How far the comparisons go."""
         horizon = self.study.horizon
         return "over all follow-up" if horizon is None else f"up to {self.moment(horizon)}"
+
+    @property
+    def leads_by(self) -> str:
+        """What the leader does."""
+        if self.study.shorter:
+            return f"reaches {self.event} soonest"
+        if self.study.competes:
+            return f"is least often the first to have {self.event}"
+        return f"goes longest without {self.event}"
 
     def some(self, names: Sequence[str]) -> str:
         """Name a few arms, and count the rest."""

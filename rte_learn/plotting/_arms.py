@@ -44,8 +44,8 @@ def plot_arms(comparison: Any, *, ax: Axes | None = None) -> Axes:
     --------
     >>> from rte_learn import compare_arms
     >>> from rte_learn.plotting import plot_arms
-    >>> runs = {"problem": [0, 1, 2, 3] * 3, "solver": [*"aaaabbbbcccc"], "done": [1] * 12,
-    ...         "steps": [1, 2, 3, 9, 4, 1, 5, 6, 7, 8, 2, 7]}
+    >>> runs = {"problem": [*range(8)] * 3, "solver": sorted("abc" * 8), "done": [1] * 24,
+    ...         "steps": [1, 2, 3, 9, 2, 3, 4, 9,  4, 1, 5, 6, 5, 2, 6, 7,  7, 8, 2, 7, 8, 9, 3, 8]}
     >>> found = compare_arms(runs, 20, pair="problem", arm="solver", time="steps", event="done")
     >>> [label.get_text() for label in plot_arms(found).get_yticklabels()]
     ['1. c', '2. a', '3. b']
@@ -103,7 +103,8 @@ def draw_arms(table: pd.DataFrame, ranking: pd.Series, *, ax: Axes | None = None
     level = table.attrs["alpha"]
     key = f"θ for the row against the column. * Holm's p ≤ {level:g}"
     if not has_numbers:
-        key = f"θ for the row against the column, darker where higher. Dots: Holm's p ≤ {level:g}"
+        shades = "from light at 0 to dark at 1"
+        key = f"θ for the row against the column, {shades}. Dots: Holm's p ≤ {level:g}"
     return canvas.finish(key, lines=3)
 
 

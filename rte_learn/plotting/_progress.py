@@ -14,7 +14,7 @@ from rte_learn.plotting._canvas import Canvas
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (6, 3)), (0, (1, 2)))
+_DASHES = ("-", "--", "-.", (0, (8, 1.5)), (0, (5, 1, 1, 1, 1, 1)), (0, (3, 3)), ":")
 _WIDE_RANGE = 200  # from the early events to the horizon, beyond which a log axis shows more
 
 
@@ -69,8 +69,8 @@ def plot_progress(comparison: Any, *, log: bool = False, ax: Axes | None = None)
     --------
     >>> from rte_learn import compare_arms
     >>> from rte_learn.plotting import plot_progress
-    >>> runs = {"problem": [0, 1, 2, 3] * 3, "solver": [*"aaaabbbbcccc"], "done": [1] * 12,
-    ...         "steps": [1, 2, 3, 9, 4, 1, 5, 6, 7, 8, 2, 7]}
+    >>> runs = {"problem": [*range(8)] * 3, "solver": sorted("abc" * 8), "done": [1] * 24,
+    ...         "steps": [1, 2, 3, 9, 2, 3, 4, 9,  4, 1, 5, 6, 5, 2, 6, 7,  7, 8, 2, 7, 8, 9, 3, 8]}
     >>> found = compare_arms(runs, 20, pair="problem", arm="solver", time="steps", event="done",
     ...                      better="shorter")
     >>> plot_progress(found, log=True).get_xscale()
@@ -102,11 +102,11 @@ def draw_progress(progress: Progress, *, log: bool = False, ax: Axes | None = No
         y = np.concatenate([[0.0], incidence, incidence[-1:]])
         if name in named:
             place = named.index(name)
-            (line,) = ax.step(x, y, where="post", linewidth=1.4, zorder=3)
+            (line,) = ax.step(x, y, where="post", linewidth=1.6, zorder=3)
             line.set(color=style.COLOURS[place], linestyle=_DASHES[place])
             entries.append((line, name))
         else:
-            grey = ax.step(x, y, where="post", color="#BBBBBB", linewidth=0.6)[0]
+            grey = ax.step(x, y, where="post", color="#CCCCCC", linewidth=0.6)[0]
     if grey is not None:
         entries.append((grey, f"The other {len(progress.curves) - len(named):,} arms"))
 

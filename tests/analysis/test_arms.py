@@ -114,10 +114,9 @@ def test_an_automatic_horizon_serves_every_comparison():
     assert found.comparisons.equals(compared(tau=found.to_dict()["tau"]).comparisons)
     assert "not fixed in advance" in words(found)
     assert "Over all follow-up" in words(compared(tau=None))
-    assert any(
-        w.startswith("'10' against '20': Follow-up ends")
-        for w in compared(litters().eval("d = d * (t < 20)"), 60).warnings
-    )
+    cut_short = compared(litters().eval("d = d * (t < 20)"), 60)
+    (tails,) = (message for message in cut_short.warnings if "': Follow-up ends" in message)
+    assert tails.endswith("The like holds for 5 more comparisons.")
 
 
 def test_a_cycle_is_named():

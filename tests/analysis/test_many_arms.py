@@ -175,3 +175,29 @@ def test_two_spellings_of_an_arm_warn():
     roles = {"pair": "block", "arm": "arm", "time": "time", "event": "event"}
     with pytest.warns(DataWarning, match="'Low'.*'low'|'low'.*'Low'"):
         compare_arms(DATA / "faults/arm_typo.csv", 10, control="placebo", **roles, **QUICK)
+
+
+@quiet
+def test_too_few_blocks_for_any_difference_warn():
+    # Three comparisons need 3·2/2^G ≤ 0.05, and so seven blocks.
+    def always_in_order(n_blocks):
+        rows = pd.DataFrame(
+            {"instance": np.arange(n_blocks).repeat(3), "solver": [*"abc"] * n_blocks}
+        )
+        rows = rows.assign(runtime=[1, 2, 3] * n_blocks, ok=1)
+        return compare_arms(rows, 9, event="ok", **RUNS, **QUICK)
+
+    assert any("that takes at least 7" in message for message in always_in_order(6).warnings)
+    enough = always_in_order(7)
+    assert not any("at least 7" in message for message in enough.warnings)
+    assert enough.comparisons["pvalue_holm"].tolist() == approx([6 / 128] * 3)
+
+
+@quiet
+def test_the_first_page_has_the_clusters_the_gaps_and_a_control_that_leads():
+    found = compared(litters().assign(room=lambda t: t["litter"] // 4), control=20, cluster="room")
+    first_page = words(found).partition("Subjects ---")[0]
+    assert found.ranking.index[0] == 20
+    assert "No arm is ahead of the control, 20." in first_page
+    assert "40 blocks, which lie in 10 clusters" in first_page
+    assert "lack an arm" in first_page

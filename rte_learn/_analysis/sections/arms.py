@@ -81,7 +81,8 @@ class Arms(Section[SeveralArms, ArmWords]):
             Paragraph(self._leader(), answer=True),
             self._count(),
         ]
-        found += [*self._surer(), *self._censored(), *self.words.horizon_from_data()]
+        found += [*self._surer(), *self.comparisons.incomplete_blocks(), *self._censored()]
+        found += [*self.words.horizon_from_data()]
         if len(self.names) <= _FEW_ARMS:
             found += self._cycles()
         return [*found, self._table()]
@@ -93,16 +94,15 @@ class Arms(Section[SeveralArms, ArmWords]):
     def _question(self) -> str:
         study = self.study
         words = self.words
-        does = f"goes longest without {words.event}"
         wins = "does better than another"
-        if study.shorter:
-            does = f"reaches {words.event} soonest"
-        elif study.competes:
-            does = f"is least often the first to have {words.event}"
+        if study.competes_with_harm:
             wins = f"sees another have {words.event} first, while both still can,"
+        blocks = count(study.n_blocks, "block")
+        if study.cluster is not None:
+            blocks += f", which lie in {count(study.n_units, 'cluster')}"
         sentences = [
             f"{words.span[0].upper()}{words.span[1:]}, which of {count(len(self.names), 'arm')} "
-            f"{does}? They are compared within {count(study.n_blocks, 'block')}.",
+            f"{words.leads_by}? They are compared within {blocks}.",
             f"θ is the chance that one arm {wins} in the same block, with ties counting half; 0.5 "
             "would mean no difference.",
             *words.competing_rule(),
@@ -115,19 +115,7 @@ class Arms(Section[SeveralArms, ArmWords]):
         """Name the leader, and the arms that no test sets apart from it, or from the control."""
         study = self.study
         control = study.blocks.control
-        thetas = self.table["theta"]
-        basis = "mean θ against the others"
-        if control is not None:
-            basis = f"θ against {self.names[control]}"
-        text = f"By {basis}, {self.names[self.leader]} leads, with {thetas.iloc[0]:.3f}."
-        level = [
-            self.names[arm] for arm in thetas.index[np.isclose(thetas, thetas.iloc[0], 0, 1e-12)]
-        ]
-        if len(level) > 1:
-            text = (
-                f"By {basis}, {self.words.some(level)} share the lead, with {thetas.iloc[0]:.3f}."
-            )
-
+        text = self._first_place()
         yardstick = self.leader if control is None else control
         ahead, alike = self._against(yardstick)
         name = self.names[yardstick]
@@ -140,6 +128,24 @@ class Arms(Section[SeveralArms, ArmWords]):
         if ahead and control is None:
             text += f" Head to head, {name} is shown to lose to {self.words.some(ahead)}."
         return text
+
+    def _first_place(self) -> str:
+        control = self.study.blocks.control
+        thetas = self.table["theta"]
+        if self.leader == control:
+            nearest = self.names[thetas.index[1]]
+            return (
+                f"No arm is ahead of the control, {self.names[control]}. The nearest is {nearest}, "
+                f"with θ = {thetas.iloc[1]:.3f}."
+            )
+        basis = "mean θ against the others"
+        if control is not None:
+            basis = f"θ against {self.names[control]}"
+        best = thetas.iloc[0]
+        leaders = [self.names[arm] for arm in thetas.index[np.abs(thetas - best) <= 1e-12]]
+        if len(leaders) > 1:
+            return f"By {basis}, {self.words.some(leaders)} share the lead, with {best:.3f}."
+        return f"By {basis}, {leaders[0]} leads, with {best:.3f}: it {self.words.leads_by}."
 
     def _against(self, arm: int) -> tuple[list[str], list[str]]:
         """Return the arms that Holm's rule puts ahead of one, and those it leaves beside it."""
@@ -207,16 +213,21 @@ class Arms(Section[SeveralArms, ArmWords]):
         columns = {"Arm": list(table.index), "n": [f"{n:,}" for n in table["n"]]}
         title = f"The arms, {words.span}"
         note = "Each interval is for that arm alone, and is not adjusted."
+        if study.blocks.control is not None or len(self.names) == 2:
+            note += " It is Student's, and so differs a little from the test's in the appendix."
         if self.outcomes is not None:
             counts = {"Events": "events", "Competing": "competing", "Censored": "censored"}
             for label, name in counts.items():
                 if name != "competing" or study.competes:
                     columns[label] = [f"{n:,}" for n in table[name]]
+            ended = table["events"] + table["competing"] + table["censored"]
+            columns["Reached τ"] = [f"{n:,}" for n in table["n"] - ended]
             columns[f"{words.chance.title()} (%)"] = list(map(percent, table["risk"]))
             columns["Restricted mean"] = list(map(rounded_text, table["rmst"]))
             title = f"The arms, up to {words.moment(self.outcomes.end)}"
             note = (
-                f"Censored counts those before the horizon. The restricted mean is of the time to "
+                f"Censored counts those lost before the horizon τ. The restricted mean is of the "
+                "time to "
                 f"{words.event}, in {words.time_unit}, with the horizon for those who do not have "
                 f"it. {note}"
             )

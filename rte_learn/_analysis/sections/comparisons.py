@@ -23,12 +23,12 @@ from rte_learn._effects.sooner import warn_if_censored_alone, warn_if_censoring_
 from rte_learn._inference.base import fit_test, result_row
 from rte_learn._inference.theta import RandomizationTest
 from rte_learn._report.document import Table
-from rte_learn.exceptions import DataWarning, RTEWarning
+from rte_learn.exceptions import DataWarning, FewDecidedPairsWarning, RTEWarning
 
 _COLUMNS = ["arm1", "arm2", "n_pairs", "theta", "se", "ci_low", "ci_high", "pvalue"]
 _WORTH_THREADS = 2e7  # pairs × resamples, under which threads cost more than they save
 _MOST_ROWS = 45  # in the appendix: those of ten arms
-_MOST_REPEATS = 6  # of one kind of warning: those of four arms
+_MOST_REPEATS = 3  # of one kind of warning
 _HOLM = (
     "Holm S. A simple sequentially rejective multiple test procedure. Scandinavian Journal of "
     "Statistics, 1979."
@@ -117,6 +117,17 @@ class Comparisons(Section[SeveralArms, ArmWords]):
 
     def _warn_if_still_too_few(self) -> None:
         study = self.study
+        n_needed = multiplicity.enough_units(len(self.table), study.alpha)
+        if study.n_units < n_needed and self.table["pvalue_holm"].min() > study.alpha:
+            unit = "block" if study.cluster is None else "cluster"
+            fewer = f" Compare fewer arms, or each with one {option('control')}."
+            warn(
+                f"With {count(study.n_units, f'independent {unit}')}, no comparison can show a "
+                "difference by Holm's rule, however large it is. With "
+                f"{count(len(self.table), 'comparison')}, that takes at least {n_needed}."
+                f"{fewer if len(self.table) > 1 else ''}",
+                FewDecidedPairsWarning,
+            )
         most = self.more_resamples or study.n_resamples
         if any(self.floors) and not multiplicity.can_reject(most, len(self.table), study.alpha):
             warn(
@@ -146,6 +157,7 @@ class Comparisons(Section[SeveralArms, ArmWords]):
             "cycles": [[names[arm] for arm in cycle] for cycle in self.cycles],
             "control": table.attrs["control"],
             "n_blocks": study.n_blocks,
+            "n_clusters": None if study.cluster is None else study.n_units,
             "n_incomplete_blocks": study.n_incomplete,
             "n_run_again": self.n_run_again,
             "n_resamples_again": self.more_resamples,
@@ -157,14 +169,18 @@ class Comparisons(Section[SeveralArms, ArmWords]):
         }
 
     def subjects(self) -> list[Item]:
+        return [] if self.study.n_incomplete else ["Every block holds every arm."]
+
+    def incomplete_blocks(self) -> list[str]:
+        """Say so if some blocks lack an arm."""
         study = self.study
         if not study.n_incomplete:
-            return ["Every block holds every arm."]
+            return []
         lack = "lacks" if study.n_incomplete == 1 else "lack"
         return [
             f"Of {count(study.n_blocks, 'block')}, {study.n_incomplete:,} {lack} an arm. Each "
             "comparison uses those that hold both of its arms, which is fair only if the gaps are "
-            "unrelated to the outcome."
+            "unrelated to the outcome. It is not fair if the failures were left out."
         ]
 
     def appendix(self) -> list[Item]:
