@@ -19,6 +19,9 @@ from rte_learn._report.document import (
 
 FIGURES = "png"
 _MOST_COLUMNS = 6  # at the usual size of text
+_SMALL_LETTER = 0.062  # inches, like the next two
+_PADDING = 0.16
+_LEAST_FOR_NAMES = 0.7
 
 
 def library() -> Any:
@@ -65,6 +68,22 @@ def write(document: Document, file_of: FileOf) -> bytes:
     return file.getvalue()
 
 
+def _widths(rows: list[list[str]], is_wide: bool) -> list[float]:
+    """Return each column's inches, by its longest cell, so that no number has to break."""
+    needs = []
+    for place, (head, *cells) in enumerate(zip(*rows, strict=True)):
+        # In a wide table, a cell of numbers may break between them.
+        unbroken = " ".join(cells).split() if is_wide and place else cells
+        needs.append(min(max(map(len, [*head.split(), *unbroken]), default=0), 30))
+    if is_wide:  # the names take what the numbers leave
+        numbers = [_SMALL_LETTER * need + _PADDING for need in needs[1:]]
+        if WIDTH - sum(numbers) >= _LEAST_FOR_NAMES:
+            spare = max(WIDTH - sum(numbers) - _SMALL_LETTER * needs[0] - _PADDING, 0) / len(needs)
+            numbers = [width + spare for width in numbers]
+            return [WIDTH - sum(numbers), *numbers]
+    return [WIDTH * (need + 3) / (sum(needs) + 3 * len(needs)) for need in needs]
+
+
 def _add_table(docx: Any, word: Any, table: Table) -> None:
     word.add_heading(printable(table.title), 2)
     rows = [table.header, *table.rows]
@@ -74,22 +93,15 @@ def _add_table(docx: Any, word: Any, table: Table) -> None:
     for look in word.element.xpath("//w:tblLook"):
         look.set(docx.oxml.ns.qn("w:noHBand"), "1")
         look.set(docx.oxml.ns.qn("w:val"), "0620")
-    # Columns share the page by their longest cell, so that no number has to break. A wide table
-    # has no room for that, so there a cell of numbers may break before its brackets.
     is_wide = len(table.header) > _MOST_COLUMNS
-    needs = []
-    for place, (head, *cells) in enumerate(zip(*rows, strict=True)):
-        unbroken = " ".join(cells).split() if is_wide and place else cells
-        longest = max(map(len, [*head.split(), *unbroken]), default=0)
-        needs.append(min(longest, 30) + 3)
-    for column, need in zip(grid.columns, needs, strict=True):
-        column.width = docx.shared.Inches(WIDTH * need / sum(needs))
+    for column, width in zip(grid.columns, _widths(rows, is_wide), strict=True):
+        column.width = docx.shared.Inches(width)
     for line, texts in zip(grid.rows, rows, strict=True):
         for place, (cell, text) in enumerate(zip(line.cells, texts, strict=True)):
             cell.width = grid.columns[place].width
             paragraph = cell.paragraphs[0]
             run = paragraph.add_run(printable(text))
-            run.font.size = docx.shared.Pt(8 if is_wide else 9.5)
+            run.font.size = docx.shared.Pt(7 if is_wide else 9.5)
             run.bold = texts is table.header
             paragraph.paragraph_format.keep_with_next = len(rows) < 20
             if place:
