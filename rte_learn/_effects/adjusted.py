@@ -123,7 +123,7 @@ class AdjustedTreatmentEffect(BaseEstimator):  # type: ignore[misc]
         theta = float(np.sum(weight / total_weight * values))
         derivative = (values - theta) / total_weight
         self._estimate = fit.estimate_of(theta, derivative, fit.unresolved / 2)
-        warn_zero_se(self._estimate)
+        warn_zero_se(self._estimate, "the adjusted theta")
 
         self.theta_ = self._estimate.value
         self.se_ = self._estimate.se

@@ -38,7 +38,8 @@ def warn_if_carried_on(arms: TwoArms, clock: Clock) -> None:
                 f"Follow-up in arm {number} ends at {clock.show(arm.last)}, before tau="
                 f"{clock.show(arms.horizon)}. Its curve is assumed to stay flat at "
                 f"{arm.limit.left:.3g}, with no further event, which understates its risk. "
-                f"Use a tau of {clock.show(arm.last)} or less to assume nothing.",
+                f"A tau of {clock.show(arm.last)} or less assumes nothing about this arm; theta "
+                "may need a smaller one.",
                 UnresolvedTailWarning,
             )
 
@@ -53,6 +54,7 @@ class _BetweenArms(PairedEstimator):
     """An estimator of one measure of the two curves, which it stores as ``{_name}_``."""
 
     _name: str
+    _in_words: str
     se_: Any
 
     def __init__(self, tau: Tau = None) -> None:
@@ -71,7 +73,7 @@ class _BetweenArms(PairedEstimator):
         self._estimate = self._measure(arms)
         self._clock = pairs.clock
         pairs.warn_if_unused()
-        warn_zero_se(self._estimate)
+        warn_zero_se(self._estimate, self._in_words)
         setattr(self, f"{self._name}_", self._report(self._estimate.value))
         self.se_ = self._report(self._estimate.se)
         self.tau_ = pairs.clock.restore(arms.horizon)
@@ -154,6 +156,7 @@ class RestrictedMeanDifference(_BetweenArms):
     """
 
     _name = "difference"
+    _in_words = "the restricted mean difference"
     difference_: Any
 
     def _measure(self, arms: TwoArms) -> Estimate:
@@ -205,6 +208,7 @@ class MarginalTreatmentEffect(_BetweenArms):
     """
 
     _name = "theta"
+    _in_words = "the marginal effect"
     theta_: float
 
     def _measure(self, arms: TwoArms) -> Estimate:

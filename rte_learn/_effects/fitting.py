@@ -50,7 +50,7 @@ def for_inference(pairs: Pairs, tau: Tau, tail: str) -> AalenJohansen:
     """Return the fit, also warning about what undermines its standard error."""
     fit = aalen_johansen(pairs, tau, tail)
     pairs.warn_if_unused()
-    warn_zero_se(fit.estimate)
+    warn_zero_se(fit.estimate, "theta")
     _warn_few_sets(fit.outcomes, pairs.clustered)
     return fit
 
@@ -67,15 +67,15 @@ def for_prediction(pairs: Pairs, tau: Tau) -> AalenJohansen:
     return fit
 
 
-def warn_zero_se(estimate: Estimate) -> None:
-    """Warn if the standard error is 0."""
+def warn_zero_se(estimate: Estimate, measure: str) -> None:
+    """Warn if the standard error of this measure is 0."""
     if estimate.se != 0:
         return
     if estimate.n_seen:
         message = (
-            "The standard error is 0, as when pairs are all wins, all losses or all ties. "
-            f"Intervals and p-values use an exact binomial bound on the {estimate.n_seen} "
-            "outcome(s) seen instead."
+            f"For {measure}, the standard error is 0, as when all pairs have the same outcome. "
+            "Its interval and p-value use an exact binomial bound on the "
+            f"{count(estimate.n_seen, 'outcome')} seen instead."
         )
     else:
         message = (
@@ -89,12 +89,11 @@ def _warn_few_sets(data: Outcomes, clustered: bool) -> None:
     """Warn where swapping whole sets assumes a symmetry that one treated subject lacks."""
     if not has_few_decided_sets(data):
         return
-    n_with_win, n_with_loss = decided_sets(data)
     unit = "cluster" if clustered else "matched set"
     warn(
-        f"Only {count(n_with_win, unit)} hold a win, and {n_with_loss:,} a loss. With fewer than "
-        f"{FEW_SETS} of either, intervals and p-values can be too bold. Use a larger tau, or more "
-        f"{unit}s.",
+        f"The rarer of wins and losses is seen in {count(min(decided_sets(data)), unit)}. Unless "
+        f"{FEW_SETS} {unit}s hold a win, and {FEW_SETS} a loss, intervals and p-values can be too "
+        f"bold. Use a larger tau, or more {unit}s.",
         FewDecidedPairsWarning,
     )
 
@@ -134,7 +133,7 @@ def _warn_thin(fit: AalenJohansen, clock: Clock) -> None:
     smaller = "one that more pairs reach" if first == data.tau else f"{clock.show(first)} or less"
     weights = "" if data.weight is None else ", or check that pair's weight"
     warn(
-        f"The tail is thin: one pair's event carries a probability of {mass[heavy].max():.3g}, "
+        f"The tail is thin: one pair's outcome carries a probability of {mass[heavy].max():.3g}, "
         f"a risk that the standard error cannot see. Use a smaller tau, {smaller}{weights}.",
         ThinTailWarning,
     )

@@ -89,7 +89,7 @@ class EffectBeyondMargin(OneMeasure):
         warn_of_tail(max(for_wins, for_losses, key=_weight_of_tail), pairs.clock)
         warn_if_stopped_by_partner(own, horizon)
         pairs.warn_if_unused()
-        warn_zero_se(self._estimate)
+        warn_zero_se(self._estimate, "theta beyond the margin")
 
         self.win_ = for_wins.probability(WIN)
         self.loss_ = for_losses.probability(WIN)

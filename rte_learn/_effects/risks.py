@@ -120,7 +120,7 @@ def risks_of(own: OwnTimes, horizon: float | None) -> tuple[TwoArms, list[Estima
     warn_if_stopped_by_partner(own, horizon)
     risks = arms.risks(counted_events(own))
     first, second = risks
-    warn_zero_se(first - second)
+    warn_zero_se(first - second, "the risk difference")
     parts = "event in arm 1", "event in arm 2"
     warn_if_unbounded((first / second).value, "risk ratio", parts, "Report the risk difference.")
     return arms, risks

@@ -37,7 +37,10 @@ def read_flags(
     for column, statuses in zip(columns, known, strict=True):
         missing = {c for c in column.distinct if c not in statuses and is_missing(c)}
         if not gaps:
-            advice = "Fill them in, or remove those pairs."
+            advice = (
+                f"If an empty cell means censored, give {option('censored_value', '')}. "
+                "Otherwise fill them in, or remove those pairs."
+            )
             column.refuse(missing.__contains__, "missing values", advice)
         statuses |= dict.fromkeys(missing, UNKNOWN)
     for status, values in given.items():

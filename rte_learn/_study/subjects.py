@@ -100,7 +100,8 @@ def arms(table: Table, layout: Layout, advice: str = "") -> tuple[Array, Array]:
         raise ValueError(
             f"column {cells.name!r} has more than two arms: {listing(pd.unique(shown), 10)} "
             f"({shown[in_rarest][0]!r} at {cells.where(in_rarest)}). Correct "
-            f"the labels, or choose the arm to compare with through {option('control')}."
+            f"the labels, or choose the arm to compare with through {option('control')}. To pool "
+            "all the other arms, give them one label."
         )
     first, second = (f"{cells.name} = {shown[rows.argmax()]}" for rows in (treated, control))
     table.log.labels = first, second

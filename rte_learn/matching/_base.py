@@ -199,7 +199,7 @@ def refuse_missing(frame: pd.DataFrame, cite: Callable[[Hashable, pd.Series], Co
             raise ValueError(
                 f"{column.name} has missing values at {column.where(rows.to_numpy())}. Match on "
                 f"being missing too, with {option('missing', 'indicator')}, or leave those rows "
-                f"out, with {option('missing', 'drop')}."
+                f"out, with {option('missing', 'drop')}. Both are settings of the matching."
             )
 
 

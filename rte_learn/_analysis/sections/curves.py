@@ -61,8 +61,9 @@ class Curves(PairSection):
         row = marginal.small_sample_row(study.alpha)
         self.measures["marginal_theta"] = row
         self.contrasts.append(Contrast("Marginal effect", row, study.arms_end, estimate_text))
+        warn_zero_se(difference, "the restricted mean difference")
+        warn_zero_se(marginal, "the marginal effect")
         for name, estimate in {"rmst_difference": difference, "marginal_theta": marginal}.items():
-            warn_zero_se(estimate)
             self.estimates[name] = estimate.row(estimate.interval(study.alpha))
 
     def _lacking(self, *more: str) -> str:
