@@ -76,7 +76,7 @@ class Words(Generic[_Setting]):
         source = {
             "given": "",
             "auto": ", which was chosen from the length of follow-up without regard to the arms",
-            "all": ", the end of follow-up, with events at that time included",
+            "all": ", the last time of any pair, with events at that time included",
         }
         horizon = "the horizon τ" if end is None else f"the horizon τ = {self.time(end)}"
         return (
@@ -98,7 +98,7 @@ class Words(Generic[_Setting]):
 
     def horizon_from_data(self) -> list[str]:
         """Say so if the horizon was not fixed in advance."""
-        how = {"auto": "chosen from the length of follow-up", "all": "the end of follow-up"}
+        how = {"auto": "chosen from the length of follow-up", "all": "the last time of any pair"}
         if self.study.tau_source not in how:
             return []
         return [

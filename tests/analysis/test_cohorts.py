@@ -366,3 +366,13 @@ def test_many_covariates_are_counted_and_their_table_comes_last():
     assert "Baseline, before and after matching" in appendix
     assert "sex: male" in appendix
     assert "sex: female" not in appendix
+
+
+@quiet
+@pytest.mark.parametrize(("n_clusters", "warns"), [(9, True), (10, False)])
+def test_a_corrected_result_on_few_clusters_warns(n_clusters, warns):
+    cohort = load_rotterdam().assign(centre=lambda rows: np.arange(len(rows)) % n_clusters)
+    matcher = PairMatcher(exact=["centre"])
+    pairs, matcher = match_cohort(cohort, on=["age", "nodes", "centre"], matcher=matcher, **DEATH)
+    found = analyze(pairs, 1826, matching=matcher, cluster="centre", **QUICK)
+    assert any("Student's t with only" in message for message in found.warnings) == warns

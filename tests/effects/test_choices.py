@@ -82,7 +82,7 @@ def test_every_estimator_takes_auto(kind):
 @quiet
 def test_the_analysis_says_where_tau_came_from():
     found = rte.analyze(EYES, "auto", by="type", n_resamples=99, random_state=0)
-    assert "came from the data" in str(found)
+    assert "came from the data" in " ".join(str(found).split())
     assert found.subgroups.equals(
         rte.analyze(EYES, 63, by="type", n_resamples=99, random_state=0).subgroups
     )

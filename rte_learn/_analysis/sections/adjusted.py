@@ -9,7 +9,7 @@ from rte_learn._analysis.sections.correcting import (
     correction_data,
     covariates_to_correct,
     fit_correction,
-    warn_if_moved_far,
+    warn_if_fragile,
 )
 from rte_learn._analysis.sections.curves import mean_contrast
 from rte_learn._analysis.sections.risks import risk_contrasts
@@ -17,6 +17,7 @@ from rte_learn._analysis.sections.theta import theta_contrasts
 from rte_learn._effects.base import summary_table
 from rte_learn._effects.win_statistics import rows_from_theta
 from rte_learn._inference.corrected import estimates_of
+from rte_learn.matching._base import matched_by
 
 
 class Adjusted(PairSection):
@@ -65,8 +66,14 @@ class Adjusted(PairSection):
             "ratio compares subjects with equal covariates, and so differs from the other even in "
             "a trial."
         )
+        made = matched_by(study.matcher)
+        if made.clocks is None and made.settings["caliper"] is None:
+            self.notes.append(
+                "Matching had no caliper. If that left wide gaps between partners, the corrected "
+                "intervals can be too narrow."
+            )
         self.cites.append(ABADIE)
-        warn_if_moved_far(study, theta)
+        warn_if_fragile(study, theta)
 
     def data(self) -> dict[str, Any]:
         measures = {"measures": self.table.to_dict("index")}

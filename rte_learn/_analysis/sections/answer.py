@@ -80,8 +80,8 @@ class Answer(PairSection):
             start += " and corrected for the differences between partners"
         return (
             f"{start}, the treated member ({words.arms[0]}) has an estimated {finding.theta:.1%} "
-            f"chance {words.chance_of} ({words.percent} interval {low:.1%} to {high:.1%}; "
-            f"{p_statement(finding.pvalue, finding.at_floor)}), with ties counting half; 50% "
+            f"chance {words.chance_of}, with ties counting half ({words.percent} interval "
+            f"{low:.1%} to {high:.1%}; {p_statement(finding.pvalue, finding.at_floor)}); 50% "
             "would mean no effect."
         )
 

@@ -195,6 +195,9 @@ class Baseline(PairSection):
             "Cells are a mean (standard deviation) of the known values, or a count (share). The "
             f"{name} is the treated mean less the control mean, over the treated's deviation{when}."
         )
+        yardsticks = (line.before or line.analysed for line in self.lines)
+        if any(each.treated.sd == 0 and each.smd for each in yardsticks):
+            note += " Where the treated are all alike, the deviation is pooled over both arms."
         if self.study.pairs.weight is not None or self.study.n_sets is not None:
             note += " Each subject counts once, and means and shares carry the weights."
         return note
@@ -220,9 +223,16 @@ class Baseline(PairSection):
             return f"{np.datetime64(round(summary.mean), 'D')} ({summary.sd:,.0f} days)"
         if np.isnan(summary.sd):
             return rounded_text(summary.mean)
-        is_near_zero = abs(summary.mean) < 0.1 <= summary.sd  # further digits would be noise
-        mean = f"{summary.mean:z.3f}" if is_near_zero else rounded_text(summary.mean)
-        return f"{mean} ({rounded_text(summary.sd)})"
+        return f"{_mean_text(summary)} ({rounded_text(summary.sd)})"
+
+
+def _mean_text(summary: Summary) -> str:
+    """Write a mean to the digits that its deviation makes worth reading."""
+    if abs(summary.mean) < 0.1 <= summary.sd:
+        return f"{summary.mean:z.3f}"
+    if 0 < summary.sd < abs(summary.mean) / 10 and summary.sd < 10:  # a year, say
+        return f"{summary.mean:.{1 - int(np.floor(np.log10(summary.sd)))}f}"
+    return rounded_text(summary.mean)
 
 
 def _compared(arms: list[Summary], yardstick: list[Summary]) -> Comparison:

@@ -10,7 +10,7 @@ from rte_learn._analysis.sections.correcting import (
     correction_data,
     covariates_to_correct,
     fit_correction,
-    warn_if_moved_far,
+    warn_if_fragile,
 )
 from rte_learn._base.vocabulary import estimate_text
 from rte_learn._core.causes import LOSS, WIN
@@ -51,7 +51,7 @@ class Corrected(PairSection):
         self.corrections.append(Contrast(label, self.finding.row, study.end, estimate_text))
         self.notes.append("Only θ is corrected for the differences between partners.")
         self.cites.append(ABADIE)
-        warn_if_moved_far(study, self.finding.theta)
+        warn_if_fragile(study, self.finding.theta)
 
     def data(self) -> dict[str, Any]:
         return {"corrected": correction_data(self.tested, self.names)}

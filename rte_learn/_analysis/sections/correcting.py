@@ -10,9 +10,10 @@ from rte_learn._analysis.study import Study
 from rte_learn._base.warn import holding, release, warn
 from rte_learn._data.pairs import Pairs
 from rte_learn._inference.corrected import BiasCorrectedTest, NoGapWarning, UncorrectableError
-from rte_learn.exceptions import DataWarning
+from rte_learn.exceptions import DataWarning, FewDecidedPairsWarning
 
 _FAR = 1.5  # plain standard errors
+_FEW_CLUSTERS = 10
 ABADIE = (
     "Abadie A, Imbens GW. Bias-corrected matching estimators for average treatment effects. "
     "Journal of Business and Economic Statistics, 2011."
@@ -56,8 +57,16 @@ def correction_data(finding: Finding, names: list[str]) -> dict[str, Any]:
     }
 
 
-def warn_if_moved_far(study: Study, corrected: float) -> None:
-    """Warn if the result that leads the report owes much to its correction."""
+def warn_if_fragile(study: Study, corrected: float) -> None:
+    """Warn if the corrected result that leads the report has few clusters, or has moved far."""
+    if study.n_clusters is not None and study.n_clusters < _FEW_CLUSTERS:
+        warn(
+            f"The corrected interval and p-value rest on Student's t with only {study.n_clusters} "
+            "clusters, and can be too bold. Read them beside the uncorrected theta, whose test "
+            "swaps whole clusters.",
+            FewDecidedPairsWarning,
+        )
+
     plain = study.effect.theta_
     if abs(corrected - plain) > _FAR * study.effect.se_:
         warn(

@@ -36,14 +36,17 @@ class MedianFollowUp(PairSection):
 
     def subjects(self) -> list[Item]:
         overall, treated, controls = map(self._text, [self.median, *self.medians])
-        return [
-            f"The median follow-up was {overall}: {treated} in the treated arm, and {controls} in "
-            "the control arm."
-        ]
+        by_arm = f"{treated} in the treated arm, and {controls} in the control arm"
+        if not any(map(math.isnan, [self.median, *self.medians])):
+            return [f"The median follow-up was {overall}: {by_arm}."]
+        why = "since too few subjects were censored"
+        if all(map(math.isnan, [self.median, *self.medians])):
+            return [f"The median follow-up cannot be estimated, {why}."]
+        return [f"The median follow-up was {overall} overall, {by_arm} (unknown {why})."]
 
     def _text(self, median: float) -> str:
         if math.isnan(median):
-            return "not reached"
+            return "unknown"
         return f"{rounded_text(median)} {self.words.time_unit}"
 
     def methods(self) -> list[str]:

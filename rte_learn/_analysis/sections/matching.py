@@ -12,6 +12,7 @@ from rte_learn._report.document import Figure
 from rte_learn.matching._base import matched_by
 from rte_learn.plotting._checks import balance_height, draw_balance
 
+_MOST_SIZES = 4  # of sets, that a sentence can list
 _DISTANCES = {"mahalanobis": "Mahalanobis distance", "propensity": "difference in logit propensity"}
 _METHODS = {
     "optimal": "making as many pairs as possible at the smallest total {}",
@@ -90,8 +91,20 @@ class Matching(PairSection):
             )
         return [
             f"Of {count(n['n_treated'], 'treated subject')}, {n['n_matched_treated']:,} were "
-            f"matched, to {controls}. The result describes the matched treated subjects. {clock}"
+            f"matched, to {controls}. {self._set_sizes()}The result describes the matched treated "
+            f"subjects. {clock}"
         ]
+
+    def _set_sizes(self) -> str:
+        """Say how many treated subjects had each number of controls, if that varies."""
+        n_sets = np.bincount(np.bincount(self.made.sets))
+        sizes = np.flatnonzero(n_sets[1:])[::-1] + 1
+        if len(sizes) == 1:
+            return ""
+        if len(sizes) > _MOST_SIZES:
+            return f"Each had from {sizes[-1]} to {sizes[0]} controls. "
+        parts = (f"{n_sets[size]:,} had {count(size, 'control')}" for size in sizes)
+        return f"Of the matched, {joined(parts)}. "
 
     def appendix(self) -> list[Item]:
         if self.balance.empty:
@@ -121,6 +134,7 @@ class Matching(PairSection):
         if given["within"]:
             limits = (f"{gap:g} in {name}" for name, gap in given["within"].items())
             found.append(f"Partners could differ by at most {joined(limits)}.")
+        found.append("Ties in distance were broken in a fixed pseudo-random order.")
         found += self._missing_values()
         if made.clocks is not None:
             found.append(
@@ -158,7 +172,8 @@ class Matching(PairSection):
         if not gappy:
             return []
         names = self.words.covariates(gappy)
+        any_of = "any of " if len(gappy) > 1 else ""
         if self.made.settings["missing"] == "drop":
-            return [f"Subjects with a missing value in {names} were left out."]
+            return [f"Subjects with a missing value in {any_of}{names} were left out."]
         filled = ", and a missing number took the mean" if self._has_filled_numbers() else ""
         return [f"Whether a value was missing, in {names}, was matched on too{filled}."]

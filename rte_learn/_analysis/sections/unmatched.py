@@ -85,10 +85,9 @@ class Unmatched(PairSection):
         made = self.made
         if made.propensity is None:  # risk sets, whose arms overlap
             return found
-        caption = (
-            "The treated are above and the controls below, each on its own scale. A score of 0 or "
-            "1 marks a level that the other arm lacks."
-        )
+        caption = "The treated are above and the controls below, each on its own scale."
+        if any(loss.reason == "level" for loss in made.losses):
+            caption += " A score of exactly 0 or 1 marks a level that the other arm lacks."
         draw = partial(draw_overlap, made, made.propensity, self.words.for_plots["labels"])
         overlap = Figure(
             "overlap", "the overlap of the propensity scores", caption, draw, 2.8, COLUMN
