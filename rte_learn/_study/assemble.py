@@ -104,19 +104,22 @@ def covariate_columns(covariates: dict[Hashable, Any], rows1: Array, rows2: Arra
         if np.array_equal(codes[rows1[complete]], codes[rows2[complete]]):
             shared.append(name)
     # A shared dx1 gives way to the members' dx, and is then written as dx11 and dx12.
+    in_one_column = list(shared)
     for name in sorted(shared, key=lambda name: len(str(name))):
-        split = (other for other in covariates if other not in shared)
+        split = (other for other in covariates if other not in in_one_column)
         if any(str(name) in member_names(other) for other in split):
-            shared.remove(name)
+            in_one_column.remove(name)
 
+    present = np.where(rows1 < 0, rows2, rows1)  # an absent member shares its partner's values
     columns: Columns = []
     for name, values in covariates.items():
-        if name in shared:
-            columns.append((name, values[np.where(rows1 < 0, rows2, rows1)]))
+        if name in in_one_column:
+            columns.append((name, values[present]))
         else:
-            members = (values.take(rows, allow_fill=True) for rows in (rows1, rows2))
+            sources = (present, present) if name in shared else (rows1, rows2)
+            members = (values.take(rows, allow_fill=True) for rows in sources)
             columns += zip(member_names(name), members, strict=True)
-    marker = shared_marker(shared)
+    marker = shared_marker(in_one_column)
     if marker:
         columns.append((SHARED_COLUMN, np.full(len(rows1), marker, object)))
     return columns

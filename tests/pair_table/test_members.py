@@ -44,6 +44,14 @@ def test_a_shared_name_gives_way_to_a_members():
     assert pairs[["dx1", "dx2", "dx11", "dx12"]].to_numpy().tolist() == [[5, 6, 0, 0], [7, 8, 1, 1]]
 
 
+@quiet
+def test_an_absent_member_has_the_shared_covariate_that_gave_way():
+    long = pd.DataFrame({"id": [1, 1, 2], "arm": [1, 0, 1], "time": [1, 2, 3]})
+    long = long.assign(event=1, dx=[5, 6, 7], dx1=[0, 0, 1])
+    pairs = read_pairs(long, pair="id", covariates=["dx", "dx1"], incomplete="keep", **PLAIN)
+    assert pairs[["dx11", "dx12"]].to_numpy().tolist() == [[0, 0], [1, 1]]
+
+
 def test_a_prefix_is_dropped_only_where_the_outcomes_have_it():
     table = pd.DataFrame(
         np.ones((1, 6)), columns=["time1", "event1", "time2", "event2", "age1", "age2"]
