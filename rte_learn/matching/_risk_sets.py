@@ -221,7 +221,8 @@ class RiskSetMatcher(Matcher):
         count_unused(log, int(is_used.sum()))
         log.entered_twice = int(np.sum(as_treated & as_control))
 
-        is_treated = line.treatment <= line.exit
+        # Only the flags tell a treatment at the very end, and those of the left out go unread.
+        is_treated = np.where(kept, line.treatment <= line.exit, line.treatment < line.exit)
         waiting = kept & is_treated & ~as_treated
         self._cohort = _Cohort(
             first=line.first[kept],
