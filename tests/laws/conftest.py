@@ -1,8 +1,4 @@
-import os
 from pathlib import Path
-
-# Until the package keeps the laws, they run only on request.
-collect_ignore_glob = [] if "RTE_STUDIES" in os.environ else ["*.py"]
 
 
 def pytest_collection_modifyitems(items):
@@ -14,4 +10,5 @@ def pytest_collection_modifyitems(items):
 
 
 def _study_of(item):
-    return item.callspec.params["seed"] if hasattr(item, "callspec") else -1
+    seed = item.callspec.params["seed"] if hasattr(item, "callspec") else None
+    return seed if isinstance(seed, int) else -1  # a test that no drawn study suits has none

@@ -5,10 +5,10 @@ import re
 _NUMBER = r"\d[\d,]*(?:\.\d+)?"
 
 
-def table_with(report, row):
-    """Return the first table that has such a row, with its title and its note; or else nothing."""
+def tables_with(report, row):
+    """Return the tables that have such a row, each with its title and its note."""
     tables = [part for part in str(report).split("\n\n") if part.startswith("Table ")]
-    return next((table for table in tables if re.search(rf"(?m)^ +{row}", table)), "")
+    return [table for table in tables if re.search(rf"(?m)^ +{row}", table)]
 
 
 def numbers_in(text):
@@ -17,7 +17,8 @@ def numbers_in(text):
 
 def counts_by_arm(report, row):
     """Return two counts from the table of the outcome by arm, or None if there is none."""
-    found = re.search(rf"(?m)^ +{row}.*?  +([\d,]+) +([\d,]+)$", table_with(report, "With "))
+    table = next(iter(tables_with(report, "With ")), "")
+    found = re.search(rf"(?m)^ +{row}.*?  +([\d,]+) +([\d,]+)$", table)
     return found and numbers_in(" ".join(found.groups()))
 
 

@@ -11,7 +11,7 @@ from tests.laws.answers import answer_of, close
 from tests.laws.classes import ByClasses, assert_row, row_of, with_ends
 from tests.laws.routes import drawn
 from tests.laws.seeds import SEEDS
-from tests.laws.tables import numbers_in, table_with
+from tests.laws.tables import numbers_in, tables_with
 from tests.laws.weights import weights_and_groups
 from tests.support import quiet
 
@@ -30,7 +30,7 @@ def test_each_number_is_a_public_class_s(seed):
     check_modifiers(classes, answer.data)
     check_corrections(classes, answer.data)
     check_model(classes, answer.data, answer.report)
-    check_headline(classes, answer.data)
+    check_headline(classes, answer.data, answer.report)
 
 
 def check_theta(classes, data):
@@ -77,7 +77,7 @@ def check_own_times(classes, data, report):
         assert_row(data, {"tau_of_arms": risks.tau_})
         points = int(abs(100 * risks.difference_) + 0.05)
         for row in (rf"Risk difference.*[ -]{points}\.", r"(Risk|Chance)[^:]*\(%\)"):
-            stated = numbers_in(table_with(report, row))
+            stated = numbers_in(tables_with(report, row)[-1])  # the corrected rows come first
             assert close(risks.tau_ / classes.day) in stated, f"The horizon of {row} is not stated."
 
     for name, within_pairs in ("hazard_ratio", False), ("hazard_ratio_within_pairs", True):
@@ -163,14 +163,16 @@ def check_model(classes, data, report):
     assert_row(adjusted, {"theta": adjusted["measures"]["theta"]["estimate"]})
 
 
-def check_headline(classes, data):
+def check_headline(classes, data, report):
     source = next((name for name in ("adjusted", "corrected") if data[name]), "plain")
     assert data["headline"]["source"] == source
     leader = with_ends(data.get(source, data))
     expected = {name: leader[name] for name in ("theta", "ci_low", "ci_high")}
     headline = with_ends(data["headline"])
     assert_row(headline, expected, may_be_wider=classes.has_groups)
-    if headline["confidence_interval"] == leader["confidence_interval"]:
+    if "Newcombe" in str(report):  # the p-value follows the widened intervals at every level
+        assert headline["pvalue"] >= leader["pvalue"]
+    else:
         assert_row(headline, {"pvalue": leader["pvalue"]})
     holds_half = headline["ci_low"] <= 0.5 <= headline["ci_high"]
     assert holds_half == (headline["pvalue"] > 1 - classes.level + 1e-9)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tests.laws.routes import corrected, in_python
+from tests.laws.routes import corrected, in_python, only_read
 from tests.laws.study import DESIGNS, IN_BLOCKS, MATCHED, PAIRED, TWO_ARMS, some_rows
 
 TRAPS = {}
@@ -251,11 +251,20 @@ def _treat_soon_after_entry(*studies):
         table["given"] = table["entered"] + np.ceil((table["given"] - table["entered"]) / 20)
 
 
+def _waits_differ_clearly(study):
+    """Tell whether the gap is over three of its standard errors. A lesser one may be chance."""
+    matcher = only_read(study).matcher
+    if matcher is None:
+        return False
+    gap = matcher.balance_.loc["time_since_start", "smd_after"]
+    return abs(gap) > 3 * np.sqrt(2 / matcher.matches_["set"].nunique())
+
+
 @trap(("risk sets",), "since_start", lacking="within exact subgroups clusters")
 def staggered_entry(right, wrong, rng):
     _treat_soon_after_entry(right, wrong)
     del wrong.matcher["time_scale"]
-    return Advised("--time-scale")
+    return Advised("--time-scale") if _waits_differ_clearly(wrong) else None
 
 
 @trap(("risk sets",), "staggered_entry no_ties", "since_start within exact subgroups clusters")
@@ -265,6 +274,8 @@ def matching_on_the_start(right, wrong, rng):
     right.table["copy"] = right.table["entered"]
     right.matcher["within"] = {"copy": 10}
     known = {"within": {"entered": 10}}
+    if not _waits_differ_clearly(wrong):
+        return None
     return Advised("--time-scale", pieces=(1,), known=known, but=("/matching/settings",))
 
 
@@ -312,6 +323,8 @@ def ranked_events_at_the_last_visit(right, wrong, rng):
 
 @trap(TWO_ARMS, lacking="ranked")
 def covariate_left_behind(right, wrong, rng):
+    if "centre" in repr(wrong):
+        return None
     right.carry("stroke", "centre")
     for study in (right, wrong):
         study.analysis["baseline"] = ["centre"]
