@@ -9,6 +9,7 @@ import warnings
 from html import escape, unescape
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import rte_learn
@@ -118,16 +119,31 @@ def chromium(page, *flags):
     return subprocess.run(run, capture_output=True, check=True, timeout=120).stdout.decode()
 
 
+def probe(html, medium, width, folder):
+    html = html.replace("@media print", f"@media {'all' if medium == 'print' else 'print'}")
+    page = folder / "probe.html"
+    page.write_text('<meta charset="utf-8">' + PROBE % (width, escape(html)), "utf-8")
+    return json.loads(re.search(r"FOUND(\{.*\})", chromium(page, "dump-dom"))[1])
+
+
+@quiet
+@pytest.mark.parametrize(("medium", "width"), [("screen", 1000), ("print", 642)])
+@pytest.mark.release
+def test_the_table_of_arms_fits_the_page_with_long_names(medium, width, tmp_path):
+    runs = pd.read_csv(Path(__file__).parents[2] / "docs/data/runs.csv")
+    runs["solver"] += "MapleCOMSPS_LRB_VSIDS_2+default"
+    roles = {"pair": "problem", "arm": "solver", "time": "seconds", "event": "status"}
+    flags = {"event_value": "ok", "competing_value": "crash", "better": "shorter"}
+    found = rte_learn.compare_arms(runs, 120, matched_sets=True, random_state=1, **roles, **flags)
+    found.save(tmp_path / "arms.html")
+    seen = probe((tmp_path / "arms.html").read_text("utf-8"), medium, width, tmp_path)
+    assert (seen["hidden"], seen["width"], seen["broken"]) == (0, width, [])
+
+
 @pytest.mark.parametrize(("medium", "width"), [("screen", 375), ("print", 642)])  # 17 cm of A4
 @pytest.mark.release
 def test_no_number_breaks_in_a_browser(medium, width, folder, tmp_path):
-    html = saved(folder, "html").replace(
-        "@media print", f"@media {'all' if medium == 'print' else 'print'}"
-    )
-    (page := tmp_path / "probe.html").write_text(
-        '<meta charset="utf-8">' + PROBE % (width, escape(html)), "utf-8"
-    )
-    found = json.loads(re.search(r"FOUND(\{.*\})", chromium(page, "dump-dom"))[1])
+    found = probe(saved(folder, "html"), medium, width, tmp_path)
     assert found.pop("numbers") > 150
     assert medium == "screen" or found["hidden"] == 0  # on a phone, a wide table may scroll
     assert (found["images"], found["scripts"], found["width"], found["broken"]) == (7, 0, width, [])

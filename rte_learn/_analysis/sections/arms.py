@@ -226,10 +226,9 @@ class Arms(Section[SeveralArms, ArmWords]):
             columns["Restricted mean"] = list(map(rounded_text, table["rmst"]))
             title = f"The arms, up to {words.moment(self.outcomes.end)}"
             note = (
-                f"Censored counts those lost before the horizon τ. The restricted mean is of the "
-                "time to "
-                f"{words.event}, in {words.time_unit}, with the horizon for those who do not have "
-                f"it. {note}"
+                "Censored counts those lost before the horizon τ. The restricted mean is of the "
+                f"time to {words.event}, in {words.time_unit}, with the horizon for those who do "
+                f"not have it. {note}"
             )
         columns["Mean θ" if study.blocks.control is None else "θ"] = list(
             map(estimate_text, table["theta"])
