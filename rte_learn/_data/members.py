@@ -106,6 +106,15 @@ def members_of(table: pd.DataFrame, name: Hashable, role: str) -> tuple[str, pd.
     return found, values
 
 
+def differing_covariates(table: pd.DataFrame) -> list[str]:
+    """Return the members' own covariates in which some partners differ."""
+    return [
+        stem
+        for stem, (first, second) in own_covariates(table).items()
+        if differs_within_pairs(table[first], table[second]).any()
+    ]
+
+
 def one_member_alone(table: pd.DataFrame, names: Collection[Hashable]) -> dict[Hashable, str]:
     """Return those of the columns that describe one member without its partner, with their stems.
 

@@ -18,7 +18,7 @@ from rte_learn._base.types import Array
 from rte_learn._base.warn import warn
 from rte_learn._data.coding import as_numbers
 from rte_learn._data.design import compared_rows, named_columns, standardize, varies_enough
-from rte_learn._data.members import one_member_alone, own_covariates
+from rte_learn._data.members import differing_covariates, one_member_alone, own_covariates
 from rte_learn._data.pairs import Pairs
 from rte_learn._io.frames import as_frame, column_names
 from rte_learn.exceptions import DataWarning
@@ -41,13 +41,16 @@ def warn_if_one_member(
     alone = one_member_alone(table, _members_in(X, table, members.values()))
     if not alone:
         return
-    adjust = f"adjust={[*adjusted_for, *alone.values()]!r}"
+    # Partners are alike only once every gap is corrected, those outside X too.
+    others = differing_covariates(table)
+    adjust = f"adjust={list(dict.fromkeys([*adjusted_for, *alone.values(), *others]))!r}"
     advice = f"Pass {adjust}" if can_adjust else f"Use RTERegressor or RTELinearModel with {adjust}"
     warn(
         f"X holds {listing(alone)} of one member, without the partner's. A member who is sicker "
         "than its partner loses more often, so this looks like a change in the effect even where "
-        f"there is none. {advice}, which gives theta between partners who are alike. Or put both "
-        "members' columns in X, to predict for partners who differ.",
+        f"there is none. {advice}, less any that came after treatment: that gives theta between "
+        "partners who are alike. Or put both members' columns in X, to predict for partners who "
+        "differ.",
         DataWarning,
     )
 

@@ -219,9 +219,22 @@ def _checked(table: pd.DataFrame, names: list[Hashable], role: str) -> dict[str,
                 f"{role} names {name!r}, which was not known before treatment. Leave it out."
             )
     found = _find(table, names, role)
+    _refuse_one_member(table, found, role)
     if found:
         _refuse_copies(table.iloc[:: max(len(table) // _COMPARED_PAIRS, 1)], found, role)
     return found
+
+
+def _refuse_one_member(table: pd.DataFrame, covariates: dict[str, _Columns], role: str) -> None:
+    """Refuse age1 for age: it would pass for a covariate of the pair, which has no gap."""
+    of_the_pair = {first for first, second in covariates.values() if first == second}
+    for stem, columns in own_covariates(table).items():
+        named = [column for column in columns if column in of_the_pair]
+        if named and not _partners_agree(table, columns):
+            raise ValueError(
+                f"{role} names {named[0]!r}, which is one member's column. A correction compares "
+                f"both members, so name {stem!r}, without the 1 or 2."
+            )
 
 
 def _refuse_copies(table: pd.DataFrame, covariates: dict[str, _Columns], role: str) -> None:

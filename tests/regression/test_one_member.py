@@ -9,7 +9,8 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-from rte_learn import RTECoxModel, RTELinearModel, RTERegressor
+from rte_learn import BiasCorrectedTest, ModifierTest, RTECoxModel, RTELinearModel, RTERegressor
+from rte_learn.datasets import load_retinopathy
 from rte_learn.exceptions import DataWarning
 from tests.support import DATA, exponential_pairs
 
@@ -74,3 +75,18 @@ def test_covariates_of_the_pair_do_not_warn(form):
 def test_columns_that_only_look_like_a_members_do_not_warn():
     for table in PAIRS.assign(age2=AGE), PAIRS.assign(shared_columns='["age1", "age2"]'):
         assert RTERegressor(tau=1).fit(table[["age1"]], table).tau_ == 1
+
+
+def test_the_advice_names_every_covariate_in_which_partners_differ():
+    eyes = load_retinopathy()
+    eyes[["size1", "size2"]] = np.random.default_rng(0).normal(size=(197, 2))
+    with pytest.warns(DataWarning, match=r"adjust=\['risk', 'size'\]"):
+        RTELinearModel(60).fit(eyes[["risk1"]], eyes)
+
+
+@pytest.mark.parametrize("names", [["risk1"], ["risk1", "risk2"]])
+def test_a_correction_refuses_one_members_column(names):
+    eyes = load_retinopathy()
+    for test in (ModifierTest(60, adjust=names), BiasCorrectedTest(60, covariates=names)):
+        with pytest.raises(ValueError, match="name 'risk', without the 1 or 2"):
+            test.fit(eyes[["age"]], eyes)
