@@ -106,7 +106,9 @@ def analyze(
         default a matched cohort is observational, and of any other table the report claims neither.
     modifiers : list of str, optional
         Covariates with which θ may vary, for `ModifierTest`. Where partners differ in one, the
-        treated member's value is used, and the test is corrected for the difference.
+        treated member's value is used. Unless ``adjust=[]``, the test is corrected for those
+        differences, and for those in ``adjust``, or else in what was matched on. With neither, it
+        is corrected for every covariate that the table has for both members.
 
     Returns
     -------

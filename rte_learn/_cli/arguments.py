@@ -104,7 +104,7 @@ def _add_reading(parser: argparse.ArgumentParser, two_arms: bool = True) -> None
             "--covariates",
             metavar="COLUMN",
             **_SEVERAL,
-            help="columns to carry along; this adjusts nothing, but --adjust does",
+            help="columns to carry along; to correct theta for them, use --adjust",
         )
     add("--incomplete", choices=INCOMPLETE, default="raise", help="for a member with no partner")
     add("--unit", help="the unit of the times and of --tau; for dates, days by default")

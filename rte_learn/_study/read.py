@@ -91,9 +91,9 @@ def read_pairs(
         Keep the rows whose columns have these values, such as ``{"PARAMCD": "OS"}``. ``None`` is
         an empty cell.
     covariates : list of str, optional
-        Columns to carry over, which adjusts nothing: for that, see `BiasCorrectedTest`. One that
-        differs within any pair becomes two, with the suffixes 1 and 2. By default a wide table
-        keeps all its columns.
+        Columns to carry over, which does not adjust θ: for that, see `BiasCorrectedTest`. One that
+        differs within any pair becomes two, with the suffixes 1 and 2, and the tests of who
+        benefits correct for those by default. By default a wide table keeps all its columns.
     matched_sets : bool, default=False
         Allow m treated subjects and k controls in a set, which gives m·k pairs of weight 1/(m·k).
     incomplete : {"raise", "drop", "keep"}, default="raise"

@@ -8,7 +8,9 @@ import pytest
 from pytest import approx
 
 from rte_learn import ModifierTest, analyze, read_pairs
-from rte_learn.datasets import load_rats, load_retinopathy
+from rte_learn.datasets import load_rats, load_retinopathy, load_rotterdam
+from rte_learn.exceptions import DataWarning
+from rte_learn.matching import match_cohort
 from tests.support import DATA, quiet, words
 
 QUICK = {"n_resamples": 499, "random_state": 1}
@@ -63,3 +65,30 @@ def test_sets_are_served_and_clusters_are_declined():
     )
     assert result.modifiers is None
     assert "shuffles whole clusters" in words(result)
+
+
+def test_the_finding_says_who_gains_more_and_the_appendix_has_each_subgroup():
+    result = analyze(EYES, 60, modifiers=["type"], **QUICK)
+    adult, juvenile = (row["theta"] for row in result.to_dict()["modifiers"]["subgroups"])
+    text = words(result)
+    assert f"By type, it runs from {juvenile:.3f} (juvenile) to {adult:.3f} (adult)." in text
+    assert f"type: adult 83 {adult:.3f}" in text
+    assert "Each θ is corrected for the differences between partners." in text
+
+
+@quiet
+def test_after_matching_a_column_that_is_only_carried_changes_nothing():
+    roles = {"on": ["age", "nodes"], "arm": "hormon", "treated": 1, "time": "dtime"}
+    found = []
+    for carried in ([], ["recur"]):
+        pairs, matcher = match_cohort(load_rotterdam(), event="death", covariates=carried, **roles)
+        result = analyze(pairs, 1826, matching=matcher, modifiers=["age"], **QUICK)
+        found.append(result.to_dict()["modifiers"])
+    assert found[1] == found[0]
+    assert found[0]["adjusted_for"] == ["age", "nodes"]
+
+
+@pytest.mark.parametrize("name", ["risk", "risk1"])
+def test_a_members_modifier_without_the_correction_warns(name):
+    with pytest.warns(DataWarning, match="Partners differ in risk, and the test of modifiers"):
+        analyze(EYES, 60, modifiers=[name], adjust=[], **QUICK)

@@ -12,14 +12,25 @@ from rte_learn._analysis.for_readers import for_readers
 from rte_learn._analysis.section import Item, NotPossibleError, PairSection
 from rte_learn._analysis.sections.baseline import covariate
 from rte_learn._analysis.sections.correcting import covariates_to_correct
-from rte_learn._base.vocabulary import estimate_text, joined, p_statement, p_value
-from rte_learn._data.members import differs_within_pairs, own_covariates
+from rte_learn._base.vocabulary import (
+    estimate_text,
+    interval_text,
+    joined,
+    option,
+    p_statement,
+    p_value,
+)
+from rte_learn._base.warn import warn
+from rte_learn._data.members import differing_covariates, one_member_alone
 from rte_learn._effects.base import fit_of
 from rte_learn._inference.base import fit_test
 from rte_learn._regression.covariate_test import UntestableError
 from rte_learn._regression.modifiers import ModifierTest
 from rte_learn._report.document import Figure, Table
+from rte_learn.exceptions import DataWarning
 from rte_learn.plotting._benefit import modifiers_height
+
+_MOST_RANGES = 3  # that one paragraph can hold
 
 
 class Modifiers(PairSection):
@@ -56,27 +67,42 @@ class Modifiers(PairSection):
         except UntestableError as reason:
             why = for_readers(str(reason))
             raise NotPossibleError(f"The test of modifiers is left out. {why}") from None
+        self._warn_if_uncorrected()
         if is_turned:
             self.test.subgroups_ = _turned_round(self.test.subgroups_)
         self.table = self.test.modifiers_.copy()
         self.table.attrs.update(statistic=self.test.statistic_, pvalue=self.test.pvalue_)
 
     def _adjust(self) -> list[str] | None:
-        """Return the covariates that were named, with each modifier in which partners differ."""
+        """Return what the headline is corrected for, with each modifier in which partners differ.
+
+        Where the headline has no correction of its own, None stands for every member's covariate.
+        """
         study = self.study
-        if not study.adjust:
-            return None if study.adjust is None else []
-        return list(dict.fromkeys([*covariates_to_correct(study), *self._differing()]))
+        if study.adjust:
+            return list(dict.fromkeys([*covariates_to_correct(study), *self._differing()]))
+        if study.adjust is not None:
+            return []
+        if study.matcher is None:
+            return None
+        wanted = {*covariates_to_correct(study), *self._differing()}
+        return [name for name in differing_covariates(study.table) if name in wanted]
 
     def _differing(self) -> list[str]:
-        """Return the modifiers in which some partners differ."""
+        """Return the modifiers in which some partners differ, with age for age1."""
         table = self.study.table
-        own = own_covariates(table)
-        return [
-            name
-            for name in self.X
-            if name in own and differs_within_pairs(*(table[column] for column in own[name])).any()
-        ]
+        named = [*self.X, *one_member_alone(table, list(self.X)).values()]
+        return [name for name in differing_covariates(table) if name in named]
+
+    def _warn_if_uncorrected(self) -> None:
+        differing = self._differing()
+        if differing and not len(self.test.adjusted_for_):
+            warn(
+                f"Partners differ in {self.words.covariates(differing)}, and the test of modifiers "
+                "is not corrected for that. It can then find effects that are not there. Name "
+                f"those covariates in {option('adjust')}.",
+                DataWarning,
+            )
 
     def data(self) -> dict[str, Any]:
         test = self.test
@@ -98,10 +124,7 @@ class Modifiers(PairSection):
         header = ["Covariate", "Strongest contrast", "Statistic", "p"]
         note = "Each p allows for all the covariates and cuts that were tried."
         title = f"Modifiers of θ, up to {words.moment(self.study.end)}"
-        caption = (
-            f"Numbers are cut at their median. Lines are {words.percent} intervals, which unlike "
-            "the p-values are not adjusted; a hollow point has too few pairs for one."
-        )
+        caption = f"{self._about_subgroups()} A hollow point has too few pairs for an interval."
         draw = partial(plotting.plot_modifiers, self.test, labels=words.for_plots["labels"])
         about = "the value of θ by each covariate"
         return [
@@ -109,6 +132,29 @@ class Modifiers(PairSection):
             Table(title, header, rows, note, "the test of each covariate"),
             Figure("modifiers", about, caption, draw, modifiers_height(self.test)),
         ]
+
+    def appendix(self) -> list[Item]:
+        rows = [
+            [
+                f"{group.covariate}: {group.level}",
+                f"{group.n_pairs:,}",
+                estimate_text(group.theta),
+                "" if np.isnan(group.ci_low) else interval_text(group.ci_low, group.ci_high),
+            ]
+            for group in self.test.subgroups_.itertuples()
+        ]
+        header = ["Subgroup", "Pairs", "θ", f"{self.words.percent} interval"]
+        title = f"θ by each covariate, up to {self.words.moment(self.study.end)}"
+        return [Table(title, header, rows, self._about_subgroups(), "θ in the subgroups")]
+
+    def _about_subgroups(self) -> str:
+        corrected = ""
+        if len(self.test.adjusted_for_):
+            corrected = " Each θ is corrected for the differences between partners."
+        return (
+            f"Numbers are cut at their median.{corrected} The {self.words.percent} intervals, "
+            "unlike the p-values, do not allow for the number of subgroups."
+        )
 
     def _is_at_floor(self, pvalue: float) -> bool:
         return fit_of(self.test).at_floor and pvalue == self.test.pvalue_
@@ -126,18 +172,31 @@ class Modifiers(PairSection):
         varying = tested.index[tested["pvalue"] <= self.study.alpha]
         if varying.empty:
             names = self.words.covariates(list(tested.index))
-            return (
-                f"Of {names}, none is shown to modify θ ({p}). That does not show θ to be constant."
-            )
+            names = f"any of {names}" if len(tested) > 1 else names
+            return f"θ is not shown to vary with {names} ({p}). It may still do so."
+        ranges = "".join(map(self._range, varying[:_MOST_RANGES]))
         return (
-            f"θ varies with {joined(varying)} ({p}). That is on the scale of absolute benefit: "
-            "with one hazard ratio for all, θ is nearer 0.5 where events are rare."
+            f"θ varies with {joined(varying)} ({p}).{ranges} That is on the scale of absolute "
+            "benefit: with one hazard ratio for all, θ is nearer 0.5 where events are rare."
         )
 
+    def _range(self, name: str) -> str:
+        """Say who gains least and who most, of the subgroups large enough for an interval."""
+        groups = self.test.subgroups_
+        groups = groups[(groups["covariate"] == name) & groups["ci_low"].notna()]
+        if len(groups) < 2:
+            return ""
+        ordered = groups.sort_values("theta").itertuples()
+        lowest, *_, highest = (f"{estimate_text(row.theta)} ({row.level})" for row in ordered)
+        return f" By {name}, it runs from {lowest} to {highest}."
+
     def methods(self) -> list[str]:
+        tested = list(self.table.dropna().index)
+        if not tested:
+            return []
         whose = ", with the treated member's values" if self._differing() else ""
         text = (
-            f"We tested whether θ varies with {self.words.covariates(list(self.X))}{whose}, by "
+            f"We tested whether θ varies with {self.words.covariates(tested)}{whose}, by "
             "referring the largest contrast of the pseudo-values, over all levels and cuts, to "
             f"{self.study.n_resamples:,} shuffles of the {self.words.independent_unit}s."
         )
