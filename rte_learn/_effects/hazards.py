@@ -45,7 +45,8 @@ def solve(model: Cox, cause: int) -> tuple[Array, bool]:
         warn(
             f"The Cox model for {_NAMES[cause]} ({model.event.sum()} events) did not converge "
             "cleanly, as when a covariate separates its events from the other pairs. Its "
-            "coefficients may be far too large. Use fewer covariates, or a penalizer such as 0.1.",
+            "coefficients may be far too large. Use fewer covariates. AdjustedTreatmentEffect and "
+            "RTECoxModel also take a penalizer, such as 0.1.",
             ConvergenceWarning,
         )
     return coef, finite

@@ -171,7 +171,8 @@ def _incomplete(
             f"No pair in column {labels.name!r} has a member in both arms. Check the labels."
         )
     lacking = has1 != has2
-    found = f"{lacking.sum():,} of {np.sum(has1 | has2):,} pairs in column {labels.name!r}"
+    units = "sets" if layout.matched_sets else "pairs"
+    found = f"{lacking.sum():,} of {np.sum(has1 | has2):,} {units} in column {labels.name!r}"
     rows: Array = lacking[codes] & kept
     return rows & assemble.drops_incomplete(found, labels[lacking], rows.sum(), layout, table.log)
 
