@@ -162,9 +162,12 @@ def combo_cells(quick: bool) -> Iterator[Cell]:
     shapes = {"early": (0.4, 1), "late": (1, 0.3), "crossing": (0.35, 1.8)}
     for (name, rates), correlation in itertools.product(shapes.items(), (0.8, 0, -0.6)):
         scenarios[f"{name} {correlation}"] = Scenario(
-            margin1=Piecewise(a=0)(*rates), margin2=stats.expon(), tau=2,
-            copula=GaussianCopula(correlation), censoring=stats.uniform(0, 4),
-        )  # fmt: skip
+            margin1=Piecewise(a=0)(*rates),
+            margin2=stats.expon(),
+            tau=2,
+            copula=GaussianCopula(correlation),
+            censoring=stats.uniform(0, 4),
+        )
     for (name, scenario), n in itertools.product(
         scenarios.items(), (50,) if quick else (25, 50, 100)
     ):

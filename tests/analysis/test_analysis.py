@@ -169,8 +169,15 @@ def test_weights_alone_are_honoured():
 
 
 def test_remembered_labels_go_when_the_arms_are_swapped():
-    table = read_pairs(rte.datasets._load._read("retinopathy"), pair="id", arm="trt", treated=1,
-                       time="futime", event="status", unit="months")  # fmt: skip
+    table = read_pairs(
+        rte.datasets._load._read("retinopathy"),
+        pair="id",
+        arm="trt",
+        treated=1,
+        time="futime",
+        event="status",
+        unit="months",
+    )
     assert (
         "60 months, the treated member (trt = 1)"
         in analyze(table[:150], 60, **QUICK).to_dict()["interpretation"]
@@ -186,10 +193,13 @@ def test_remembered_labels_go_when_the_arms_are_swapped():
 
 @pytest.mark.parametrize(
     ("table", "by", "message"),
-    [(EYES, "risk", "differs within the pairs"), (EYES, "site", "has no such column"),
-     (EYES.assign(g=EYES["age"].mask(EYES["age"] > 50)), "g", "missing values"),
-     (load_rats().assign(g=np.arange(200) % 2), "g", "differs within a matched set")],
-)  # fmt: skip
+    [
+        (EYES, "risk", "differs within the pairs"),
+        (EYES, "site", "has no such column"),
+        (EYES.assign(g=EYES["age"].mask(EYES["age"] > 50)), "g", "missing values"),
+        (load_rats().assign(g=np.arange(200) % 2), "g", "differs within a matched set"),
+    ],
+)
 def test_faulty_subgroups(table, by, message):
     with pytest.raises(ValueError, match=message):
         analyze(table, 60, by=by)

@@ -93,7 +93,7 @@ def test_standard_input_and_a_console_without_unicode():
         (base_table().assign(event1="Dead", event2="dead").to_csv(), "--tau 9 --event-value dead"),
         (base_table().assign(event1=2, event2=2).to_csv(), "--tau 9 --event-value 2"),
     ],
-)  # fmt: skip
+)
 def test_forms_of_the_base_case(command, content, options):
     found = result(command(content, f"{options} --json"))
     assert (found["n_pairs"], found["theta"]) == (4, 0.75)

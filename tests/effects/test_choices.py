@@ -42,9 +42,15 @@ def test_the_chosen_horizon_agrees_with_r():
 
 @pytest.mark.parametrize(
     ("last", "expected"),
-    [(0.3, 0.3), (0.29, 0.29), (0.7 - 0.4, 0.3), (1999, 1900), (np.float32(0.7), 0.7),
-     (pd.Timedelta(minutes=100), pd.Timedelta(minutes=96))],
-)  # fmt: skip
+    [
+        (0.3, 0.3),
+        (0.29, 0.29),
+        (0.7 - 0.4, 0.3),
+        (1999, 1900),
+        (np.float32(0.7), 0.7),
+        (pd.Timedelta(minutes=100), pd.Timedelta(minutes=96)),
+    ],
+)
 def test_it_is_rounded_down_to_two_digits(last, expected):
     assert choose_tau([[last, 1, last, 1]]) == expected
 

@@ -21,9 +21,14 @@ from tests.support import case, exponential_pairs, quiet, tails, taus, tied_rows
 
 # Win at 1; loss, tie and censoring at 2; win at 3; censored at 4; one pair reaches tau = 5.
 SEVEN = [
-    (2, 1, 1, 1), (2, 1, 2, 0), (2, 1, 2, 1), (2, 0, 6, 1), (4, 0, 3, 1), (4, 0, 4, 0),
+    (2, 1, 1, 1),
+    (2, 1, 2, 0),
+    (2, 1, 2, 1),
+    (2, 0, 6, 1),
+    (4, 0, 3, 1),
+    (4, 0, 4, 0),
     (5, 1, 7, 1),
-]  # fmt: skip
+]
 
 
 def test_seven_rows_worked_by_fractions():

@@ -308,10 +308,15 @@ def test_later_outcomes_in_the_command(command):
     roles = f"{quick} --pair set --arm hormon --treated 1"
     long = f"{roles} --time dtime --event death"
     assert theta_of(command(cohort.to_csv(), f"{long} --then rtime,recur:180")) == approx(known)
-    adam = pd.concat([
-        cohort.assign(PARAMCD=name, AVAL=cohort[time], CNSR=1 - cohort[event])[::step]
-        for name, time, event, step in (("RFS", "rtime", "recur", -1), ("OS", "dtime", "death", 1))
-    ])  # fmt: skip
+    adam = pd.concat(
+        [
+            cohort.assign(PARAMCD=name, AVAL=cohort[time], CNSR=1 - cohort[event])[::step]
+            for name, time, event, step in (
+                ("RFS", "rtime", "recur", -1),
+                ("OS", "dtime", "death", 1),
+            )
+        ]
+    )
     by_rows = f"{roles} --time AVAL --event CNSR --where PARAMCD=OS --then PARAMCD=RFS:180"
     assert theta_of(command(adam.to_csv(index=False), by_rows)) == approx(known)
     dated = cohort.assign(

@@ -225,11 +225,20 @@ def test_the_global_generator_is_left_alone():
 @pytest.mark.parametrize(
     "bad",
     [
-        {"alternative": "two.sided"}, {"scale": "log"}, {"tail": "keep"}, {"null_value": 0},
-        {"null_value": 1.2}, {"confidence_level": 95}, {"n_resamples": 0}, {"n_resamples": 99.5},
-        {"n_resamples": 10**7 + 1}, {"random_state": "a"}, {"random_state": -1}, {"n_jobs": 0},
+        {"alternative": "two.sided"},
+        {"scale": "log"},
+        {"tail": "keep"},
+        {"null_value": 0},
+        {"null_value": 1.2},
+        {"confidence_level": 95},
+        {"n_resamples": 0},
+        {"n_resamples": 99.5},
+        {"n_resamples": 10**7 + 1},
+        {"random_state": "a"},
+        {"random_state": -1},
+        {"n_jobs": 0},
     ],
-)  # fmt: skip
+)
 def test_bad_arguments_are_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         RandomizationTest(15, **bad).fit(case("leukemia"))

@@ -20,10 +20,15 @@ from rte_learn.exceptions import DataWarning
 from tests.support import DATA, NAMES, base_table, quiet, workbook
 
 LIBRARIES = {
-    "csv": [], "xlsx": ["openpyxl"], "xls": ["xlwt", "python_calamine"],
-    "ods": ["odf", "python_calamine"], "parquet": ["pyarrow"], "dta": ["pyreadstat"],
-    "sav": ["pyreadstat"], "xpt": ["pyreadstat"],
-}  # fmt: skip
+    "csv": [],
+    "xlsx": ["openpyxl"],
+    "xls": ["xlwt", "python_calamine"],
+    "ods": ["odf", "python_calamine"],
+    "parquet": ["pyarrow"],
+    "dta": ["pyreadstat"],
+    "sav": ["pyreadstat"],
+    "xpt": ["pyreadstat"],
+}
 ROLES = {"pair": "id", "arm": "arm", "treated": "drug"}
 
 

@@ -30,8 +30,13 @@ TITLES = [[], ["Our trial"], ["Trial 7", " site B", " 2024"], list("abcdefgh")]
 
 @quiet
 @given(
-    rows=st.lists(st.tuples(st.sampled_from(LABELS), st.integers(0, 10**6), st.booleans(),
-                            st.integers(0, 99)), min_size=1, max_size=6),
+    rows=st.lists(
+        st.tuples(
+            st.sampled_from(LABELS), st.integers(0, 10**6), st.booleans(), st.integers(0, 99)
+        ),
+        min_size=1,
+        max_size=6,
+    ),
     names=st.sampled_from([["id", "months", "dead", "age"], ["pair id", "t (d)", "état", "x2"]]),
     sep=st.sampled_from(",;\t|"),
     mark=st.sampled_from(".,"),
@@ -42,7 +47,7 @@ TITLES = [[], ["Our trial"], ["Trial 7", " site B", " 2024"], list("abcdefgh")]
     title=st.sampled_from(TITLES),
     margin=st.sampled_from(["none", "empty", "row names", "R"]),
     gaps=st.booleans(),
-)  # fmt: skip
+)
 def test_random_tables_in_random_dialects_read_back(
     rows, names, sep, mark, words, encoding, ending, quoting, title, margin, gaps
 ):

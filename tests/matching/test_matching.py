@@ -44,8 +44,12 @@ def test_rotterdam_is_matched_whole_and_in_balance(matcher):
     assert matcher.balance_.loc["nodes", "smd_after"] == approx(gap)
     by_label = rte.pairs_from_long(
         COHORT.assign(set=matcher.labels_)[matcher.labels_ >= 0].sort_values("set"),
-        pair="set", arm="hormon", treated=1, time="dtime", event="death",
-    )  # fmt: skip
+        pair="set",
+        arm="hormon",
+        treated=1,
+        time="dtime",
+        event="death",
+    )
     assert pairs[NAMES].equals(by_label)
 
 

@@ -47,12 +47,18 @@ def random_cohort(seed, n=60, changing=False):
     """Rows with many tied times. With ``changing``, each subject has two."""
     rng = np.random.default_rng(seed)
     start = rng.integers(4, size=n)
-    rows = pd.DataFrame({
-        "id": range(n), "a": rng.normal(size=n), "b": rng.normal(size=n),
-        "sex": rng.integers(2, size=n),
-        "start": start, "end": start + rng.integers(10, size=n), "died": rng.integers(2, size=n),
-        "at": np.where(rng.random(n) < 0.5, rng.integers(9, size=n), np.nan),
-    })  # fmt: skip
+    rows = pd.DataFrame(
+        {
+            "id": range(n),
+            "a": rng.normal(size=n),
+            "b": rng.normal(size=n),
+            "sex": rng.integers(2, size=n),
+            "start": start,
+            "end": start + rng.integers(10, size=n),
+            "died": rng.integers(2, size=n),
+            "at": np.where(rng.random(n) < 0.5, rng.integers(9, size=n), np.nan),
+        }
+    )
     if not changing:
         return rows
     rows["end"] += 2

@@ -110,9 +110,16 @@ def chromium(page, *flags):
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if browser is None:
         pytest.skip("Chromium is not installed")
-    flags = ["headless", "disable-gpu", "no-first-run", "disable-background-networking",
-             "disable-component-update", "disable-sync", f"user-data-dir={page.parent / 'profile'}",
-             *flags]  # fmt: skip
+    flags = [
+        "headless",
+        "disable-gpu",
+        "no-first-run",
+        "disable-background-networking",
+        "disable-component-update",
+        "disable-sync",
+        f"user-data-dir={page.parent / 'profile'}",
+        *flags,
+    ]
     if getattr(os, "geteuid", lambda: 1)() == 0:
         flags.append("no-sandbox")  # Chromium has none for root
     run = [browser, *(f"--{flag}" for flag in flags), page.as_uri()]

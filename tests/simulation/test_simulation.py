@@ -27,9 +27,14 @@ THETA = 0.5 + (1 - np.exp(-3)) / 6
 
 @pytest.mark.parametrize(
     ("copula", "kendall"),
-    [(GumbelCopula(5), 0.8), (ClaytonCopula(-0.6), -3 / 7), (ClaytonCopula(2), 0.5),
-     (GaussianCopula(0.5), 1 / 3), (None, 0)],
-)  # fmt: skip
+    [
+        (GumbelCopula(5), 0.8),
+        (ClaytonCopula(-0.6), -3 / 7),
+        (ClaytonCopula(2), 0.5),
+        (GaussianCopula(0.5), 1 / 3),
+        (None, 0),
+    ],
+)
 def test_dependence_and_margins(copula, kendall):
     mixture = Mixture([stats.expon(scale=3), stats.uniform(0, 2)], [0.3, 0.7])
     scenario = Scenario(margin1=stats.weibull_min(2), margin2=mixture, tau=1, copula=copula)
@@ -82,8 +87,9 @@ class Sign(PairedTest):
 
 def test_rates_match_the_binomial_law_and_tests_share_their_samples():
     tests = {"mine": Sign(), "ours": StratifiedLogRankTest(alternative="greater"), "θ": WaldTest()}
-    table = simulate(tests, Scenario(**EXPONENTIAL), n_pairs=10, n_replications=1000,
-                     random_state=0).set_index("test")  # fmt: skip
+    table = simulate(
+        tests, Scenario(**EXPONENTIAL), n_pairs=10, n_replications=1000, random_state=0
+    ).set_index("test")
     power, mine = stats.binom.sf(8, 10, 2 / 3), table.loc["mine"]
     assert mine["rejection_rate"] == pytest.approx(power, abs=4 * mine["mc_se"])
     assert mine["mc_se"] == pytest.approx(np.sqrt(power * (1 - power) / 1000), rel=0.2)
@@ -95,8 +101,15 @@ def test_rates_match_the_binomial_law_and_tests_share_their_samples():
 def run(**options):
     tests = [RandomizationTest(n_resamples=99), EquivalenceTest(margin=0.3, test=WaldTest())]
     scenario = size_scenario("gumbel", "gompertz_exp", "strong")
-    return simulate(tests, scenario, n_pairs=[15, 300], n_replications=110, alpha=[0.05, 0.1],
-                    random_state=3, **options)  # fmt: skip
+    return simulate(
+        tests,
+        scenario,
+        n_pairs=[15, 300],
+        n_replications=110,
+        alpha=[0.05, 0.1],
+        random_state=3,
+        **options,
+    )
 
 
 @pytest.mark.parametrize("backend", ["loky", "threading"])

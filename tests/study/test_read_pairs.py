@@ -156,9 +156,12 @@ def test_each_member_has_its_own_clock():
 
 @pytest.mark.parametrize(
     ("dates", "days"),
-    [("02JAN2014:00:00:00,09JAN2014:12:00:00", 7), ("02JAN14:06:00:00,09JAN14:18:00:00", 7.5),
-     ("20140102,2014-01-09 12:00", 7)],
-)  # fmt: skip
+    [
+        ("02JAN2014:00:00:00,09JAN2014:12:00:00", 7),
+        ("02JAN14:06:00:00,09JAN14:18:00:00", 7.5),
+        ("20140102,2014-01-09 12:00", 7),
+    ],
+)
 def test_dates_as_sas_writes_them(dates, days):
     table = read(f"set,treat,a,b,status|1,1,{dates},1|1,0,20140102,20140201,0", **SPANS)
     assert rows(table) == [[days, 1, 30, 0]]

@@ -8,10 +8,14 @@ from rte_learn import pairs_from_long
 from rte_learn.exceptions import DataWarning
 
 LONG = pd.DataFrame(
-    [("b", "old", 1, 1, 50, "L"), ("a", "new", 4, 0, 60, "L"), ("a", "old", 3, 1, 60, "R"),
-     ("b", "new", 2, 1, 50, "R")],
+    [
+        ("b", "old", 1, 1, 50, "L"),
+        ("a", "new", 4, 0, 60, "L"),
+        ("a", "old", 3, 1, 60, "R"),
+        ("b", "new", 2, 1, 50, "R"),
+    ],
     columns=["id", "arm", "t", "d", "age", "eye"],
-)  # fmt: skip
+)
 PAIRS = [[2, 1, 1, 1], [4, 0, 3, 1]]
 
 

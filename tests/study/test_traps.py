@@ -66,13 +66,20 @@ def said(call):
         ("summer_time.csv", f"{DATES} --tau 14", 2 / 3),
         ("float_times.dta", "--tau 2.3", 0.725),
         ("clock_and_date.csv", f"{DATES} --tau 14", 5 / 8),
-        ("remarks_above.tsv", "--pair SET --arm GROUP --treated Drug --time OS_MONTHS "
-         "--event OS_STATUS --event-value 1:DECEASED --tau 24", 2 / 3),
-        ("checkbox.csv", f"{LONG} --time time --event status --tau 20 "
-         "--where 'Site (choice=Lung)=Checked'", 2 / 3),
+        (
+            "remarks_above.tsv",
+            "--pair SET --arm GROUP --treated Drug --time OS_MONTHS "
+            "--event OS_STATUS --event-value 1:DECEASED --tau 24",
+            2 / 3,
+        ),
+        (
+            "checkbox.csv",
+            f"{LONG} --time time --event status --tau 20 --where 'Site (choice=Lung)=Checked'",
+            2 / 3,
+        ),
         ("strict.xlsx", "--tau 9", 0),
     ],
-)  # fmt: skip
+)
 def test_the_right_number(run, name, flags, theta):
     assert run(name, flags)["theta"] == approx(theta)
 
