@@ -18,7 +18,7 @@ def warn_of_spellings(cells: Cells, *, keeps_spaces: bool = False) -> None:
 
     The readers take outer spaces off, except for one that ``keeps_spaces``.
     """
-    if cells.integers:
+    if cells.integers and not cells.value_labels:
         return
     by_letters: defaultdict[str, set[str]] = defaultdict(set)
     by_label: defaultdict[str, set[str]] = defaultdict(set)

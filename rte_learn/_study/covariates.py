@@ -70,9 +70,11 @@ def named_covariates(table: Table, wanted: object) -> dict[Any, Any]:
     names = [table.find(name, "covariates") for name in listed(wanted)]
     columns = {name: carried(table, name) for name in names}
     for name in names:
-        if is_text(table.series(name)) and not table.verbatim:
+        is_category = isinstance(columns[name].dtype, pd.CategoricalDtype)
+        if (is_category or is_text(table.series(name))) and not table.verbatim:
             cells = table.cells(name)  # refuses errors, and formulas that were never calculated
-            if columns[name].dtype.kind in "OU" and not _are_numbers(table, cells):
+            are_numbers = not cells.value_labels and _are_numbers(table, cells)
+            if columns[name].dtype.kind in "OU" and not are_numbers:
                 warn_of_spellings(cells)
     return columns
 

@@ -305,3 +305,13 @@ def test_a_column_of_dates_is_not_taken_for_labels_of_people():
     onset = pd.Timestamp("2020-01-01") + pd.to_timedelta(2 * rows["set"] + rows["drug"], "D")
     for dates in (onset, text(onset.dt.date)):
         read_pairs(rows.assign(onset=dates), pair="set", matched_sets=True, **COHORT)
+
+
+def test_two_spellings_warn_in_value_labels_too(tmp_path):
+    pytest.importorskip("pyreadstat")
+    sex = pd.Categorical(["male", "MALE", "female", "female"])
+    rows = pd.DataFrame({"id": [1, 1, 2, 2], "arm": [1, 0] * 2, "t": [1, 2, 3, 4], "d": 1})
+    rows.assign(sex=sex).to_stata(tmp_path / "rows.dta", write_index=False)
+    roles = {"pair": "id", "arm": "arm", "treated": 1, "time": "t", "event": "d"}
+    with pytest.warns(DataWarning, match="'MALE' and 'male'"):
+        read_pairs(tmp_path / "rows.dta", covariates=["sex"], **roles)
