@@ -21,7 +21,7 @@ from rte_learn._base.vocabulary import (
     p_value,
 )
 from rte_learn._base.warn import warn
-from rte_learn._data.members import differing_covariates, one_member_alone
+from rte_learn._data.members import differing_covariates, one_member_alone, own_covariates
 from rte_learn._effects.base import fit_of
 from rte_learn._inference.base import fit_test
 from rte_learn._regression.covariate_test import UntestableError
@@ -91,7 +91,8 @@ class Modifiers(PairSection):
     def _differing(self) -> list[str]:
         """Return the modifiers in which some partners differ, with age for age1."""
         table = self.study.table
-        named = [*self.X, *one_member_alone(table, list(self.X)).values()]
+        columns = [name for name in self.X if name not in own_covariates(table)]
+        named = [*self.X, *one_member_alone(table, columns).values()]
         return [name for name in differing_covariates(table) if name in named]
 
     def _warn_if_uncorrected(self) -> None:
