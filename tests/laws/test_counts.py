@@ -56,7 +56,8 @@ def test_the_counts_are_true(seed):
 
 
 def check_events(study, answer, arms):
-    end = np.inf if study.tau is None else answer.data["tau"]
+    # Ranked outcomes hold for their own horizon alone.
+    end = np.inf if study.tau is None and not study.later else answer.data["tau"]
     events = [sum((arm["status"] == 1) & (arm["days"] <= end)) for arm in arms]
     assert counts_by_arm(answer.report, "With ") == events
 

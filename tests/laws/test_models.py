@@ -34,7 +34,8 @@ def test_the_models_take_any_source_route_and_names(seed, tmp_path):
     assert other.refusal is None
     pairs = other.pairs.sample(frac=1, random_state=0)
     if seed % 3 == 0:
-        pairs.to_csv(tmp_path / "pairs.csv")
+        # A covariate may have the index's name, and a file with a name twice is refused.
+        pairs.to_csv(tmp_path / "pairs.csv", index=pairs.index.name not in pairs)
         pairs = rte.read_pairs(tmp_path / "pairs.csv")
     found = answers_of_models(study.tau, pairs, [names[name] for name in covariates])
     for both in zip(found, expected, strict=True):

@@ -27,6 +27,10 @@ def test_the_command_equals_python(seed, tmp_path):
 
 def test_how_the_table_is_written_changes_no_estimate(seed):
     study, found = drawn(seed)
+    if study.design == "risk sets" and "intervals" in study.features:
+        # Exact ties go by the labels, which are then the subjects' and no longer the rows'.
+        study = build_study(seed, study.design, {*study.features, "no_ties"})
+        found = in_python(study)
     plain = build_study(seed, study.design, set(study.features) - set(WRITINGS))
     if plain.features != study.features:
         assert_same_numbers(found, in_python(plain), but=["/flow", *_resampled(study)])
