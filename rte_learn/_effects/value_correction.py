@@ -16,6 +16,7 @@ from rte_learn._effects.stopped_follow_up import warn_if_stopped_by_partner
 from rte_learn._study.layout import listed
 
 _COLLINEAR = 3e-6  # of the largest singular value
+_NO_SHIFT = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,8 @@ class ValueCorrection:
             shift = -share * float(centre @ slopes)
         else:
             shift = float(centre[0])  # d̄
+            if np.abs(regressors).max() < _NO_SHIFT:
+                slopes = np.zeros(1)  # as when no control has the event: d is then only rounding
         return cls(list(partners.values), partners.coding, rates, shift, centre, slopes)
 
     def apply(self, pairs: Pairs, values: Array) -> Array:

@@ -409,3 +409,12 @@ def test_one_subject_in_five_pairs_is_no_crowd():
         }
     )
     assert not has_crowded_times(OwnTimes.plain(resolve_with_sets(table)), None)
+
+
+@quiet
+def test_no_value_is_corrected_where_no_control_has_the_event():
+    # Whatever its covariates, such a partner never fails, so its gap changes nothing.
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(60, 2)), columns=["x1", "x2"])
+    table = table.assign(time1=rng.exponential(2, 60), event1=1, time2=2.0, event2=0)
+    assert pseudo_values(table, 1, adjust=["x"]) == approx(pseudo_values(table, 1), abs=1e-8)
