@@ -27,6 +27,9 @@ def test_the_command_equals_python(seed, tmp_path):
 
 def test_how_the_table_is_written_changes_no_estimate(seed):
     study, found = drawn(seed)
+    if "event_words" in study.features and not (study.subjects["status"] == 1).any():
+        assert "event_value" in found.refusal  # a word that never occurs may be misspelt
+        return
     if study.design == "risk sets" and "intervals" in study.features:
         # Exact ties go by the labels, which are then the subjects' and no longer the rows'.
         study = build_study(seed, study.design, {*study.features, "no_ties"})
