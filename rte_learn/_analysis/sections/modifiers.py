@@ -52,6 +52,7 @@ class Modifiers(PairSection):
                 "The test of modifiers is left out: it shuffles whole clusters, within which the "
                 "covariates differ."
             )
+        self.differing = self._differing()
         self.test = ModifierTest(
             study.tau,
             adjust=self._adjust(),
@@ -80,26 +81,27 @@ class Modifiers(PairSection):
         """
         study = self.study
         if study.adjust:
-            return list(dict.fromkeys([*covariates_to_correct(study), *self._differing()]))
+            return list(dict.fromkeys([*covariates_to_correct(study), *self.differing]))
         if study.adjust is not None:
             return []
         if study.matcher is None:
             return None
-        wanted = {*covariates_to_correct(study), *self._differing()}
+        wanted = {*covariates_to_correct(study), *self.differing}
         return [name for name in differing_covariates(study.table) if name in wanted]
 
     def _differing(self) -> list[str]:
         """Return the modifiers in which some partners differ, with age for age1."""
         table = self.study.table
-        columns = [name for name in self.X if name not in own_covariates(table)]
+        own = own_covariates(table)
+        columns = [name for name in self.X if name not in own]
         named = [*self.X, *one_member_alone(table, columns).values()]
         return [name for name in differing_covariates(table) if name in named]
 
     def _warn_if_uncorrected(self) -> None:
-        differing = self._differing()
-        if differing and not len(self.test.adjusted_for_):
+        if self.differing and not len(self.test.adjusted_for_):
+            names = self.words.covariates(self.differing)
             warn(
-                f"Partners differ in {self.words.covariates(differing)}, and the test of modifiers "
+                f"Partners differ in {names}, and the test of modifiers "
                 "is not corrected for that. It can then find effects that are not there. Name "
                 f"those covariates in {option('adjust')}.",
                 DataWarning,
@@ -195,7 +197,7 @@ class Modifiers(PairSection):
         tested = list(self.table.dropna().index)
         if not tested:
             return []
-        whose = ", with the treated member's values" if self._differing() else ""
+        whose = ", with the treated member's values" if self.differing else ""
         text = (
             f"We tested whether θ varies with {self.words.covariates(tested)}{whose}, by "
             "referring the largest contrast of the pseudo-values, over all levels and cuts, to "
